@@ -1,0 +1,30 @@
+"""The event-stream frame format, with no I/O and no clock."""
+
+from ._decoder import Decoder
+from ._headers import (
+    HeaderValue,
+    Int8,
+    Int16,
+    Int32,
+    Int64,
+    encode_bytes_header,
+    encode_headers,
+    encode_string_header,
+    encode_timestamp_header,
+)
+from ._message import Message, encode_frame
+
+__all__ = [
+    "Decoder",
+    "HeaderValue",
+    "Int8",
+    "Int16",
+    "Int32",
+    "Int64",
+    "Message",
+    "encode_bytes_header",
+    "encode_frame",
+    "encode_headers",
+    "encode_string_header",
+    "encode_timestamp_header",
+]
