@@ -1,0 +1,232 @@
+"""One HTTP/2 request, full duplex.
+
+h2 keeps the parts with real state: header compression, settings and their validation. DATA frames
+and their flow control are handled here, since h2 spends more on each frame than signing it costs.
+So is GOAWAY, after which h2 would refuse a stream that the protocol allows to finish.
+"""
+
+import struct
+
+import h2.config
+import h2.connection
+import h2.events
+import h2.exceptions
+from h2.errors import ErrorCodes
+from h2.settings import SettingCodes, Settings
+from hpack import NeverIndexedHeaderTuple
+
+from ..errors import StreamConnectionError
+from ._connection import BATCH_SIZE, Connection, Listener
+from ._dial import no_http2
+from ._hpack_log import quiet_hpack
+from ._socket import Socket
+from ._timeouts import Timeouts
+
+# RFC 9113, section 6
+_DATA, _HEADERS, _RST_STREAM, _SETTINGS, _PING, _GOAWAY, _WINDOW_UPDATE, _CONTINUATION = (
+    0,
+    1,
+    3,
+    4,
+    6,
+    7,
+    8,
+    9,
+)
+_END_STREAM, _ACK, _END_HEADERS, _PADDED = 1, 1, 4, 8
+_FIRST_WINDOW, _MAX_FRAME = 65_535, 16_384
+_HEAD = struct.Struct(">IBI")  # length << 8 | type, flags, stream
+_U31 = 0x7FFF_FFFF
+_STREAM = 1
+_WINDOW = 1 << 20
+_CONFIG = h2.config.H2Configuration(header_encoding=None)
+
+
+def _frame(kind: int, flags: int, stream: int, body: bytes = b"") -> bytes:
+    return _HEAD.pack(len(body) << 8 | kind, flags, stream) + body
+
+
+def _code_name(code: int) -> str:
+    return ErrorCodes(code).name if code <= max(ErrorCodes) else f"error code {code}"
+
+
+class Http2Connection(Connection):
+    alpn = "h2"
+
+    def __init__(
+        self, sock: Socket, peer: str, listener: Listener, timeouts: Timeouts, headers: dict[str, str]
+    ) -> None:
+        """`headers` starts with the pseudo-headers."""
+        super().__init__(sock, peer, listener, timeouts)
+        self._headers = headers
+        self._h2 = h2.connection.H2Connection(_CONFIG)
+        self._partial = b""
+        self._greeted = self._responded = self._in_header_block = False
+        self._end_sent = self._closed = False
+        self._peer_initial_window = self._stream_window = self._connection_window = _FIRST_WINDOW
+        self._held = memoryview(b"")  # taken from the queue, and waiting for the window
+        self._unacknowledged = 0
+
+    def _start(self) -> None:
+        ours = {SettingCodes.ENABLE_PUSH: 0, SettingCodes.INITIAL_WINDOW_SIZE: _WINDOW}
+        self._h2.local_settings = Settings(initial_values=ours | {SettingCodes.MAX_HEADER_LIST_SIZE: 65_536})
+        self._h2.initiate_connection()
+        with quiet_hpack():
+            self._h2.send_headers(_STREAM, [NeverIndexedHeaderTuple(*pair) for pair in self._headers.items()])
+        self._headers = {}
+        self._send(
+            self._h2.data_to_send() + _frame(_WINDOW_UPDATE, 0, 0, (_WINDOW - _FIRST_WINDOW).to_bytes(4))
+        )
+        self.expect(self._timeouts.connect, "settings", "the HTTP/2 SETTINGS")
+
+    def _take_output(self) -> bytes:
+        room = min(self._stream_window, self._connection_window, 2 * BATCH_SIZE)
+        size, queue = self._backlog, self._queue
+        if len(queue) == 1 and size <= room and size <= _MAX_FRAME and not self._held:
+            parts: list[bytes | memoryview] = [_HEAD.pack(size << 8, 0, _STREAM), queue.pop()]
+        else:
+            parts, size = self._slice(room)
+        self._backlog -= size
+        self._stream_window -= size
+        self._connection_window -= size
+        if self._ending and not self._backlog and not self._end_sent:
+            self._end_sent = True
+            parts.append(_frame(_DATA, _END_STREAM, _STREAM))
+        return b"".join(parts)
+
+    def _slice(self, room: int) -> tuple[list[bytes | memoryview], int]:
+        parts: list[bytes | memoryview] = []
+        size = 0
+        while size < room and (self._held or self._queue):
+            if not self._held:
+                self._held = memoryview(b"".join(self._queue))
+                self._queue.clear()
+            piece = self._held[: min(room - size, _MAX_FRAME)]
+            self._held = self._held[len(piece) :] or memoryview(b"")
+            parts += (_HEAD.pack(len(piece) << 8, 0, _STREAM), piece)
+            size += len(piece)
+        return parts, size
+
+    def _receive(self, data: bytes) -> None:
+        data = self._partial + data
+        at, size = 0, len(data)
+        while size - at >= 9 and not self._stopped:
+            word, flags, stream = _HEAD.unpack_from(data, at)
+            length, kind, stream = word >> 8, word & 0xFF, stream & _U31
+            if not self._greeted and (kind not in (_SETTINGS, _GOAWAY) or length > _MAX_FRAME):
+                raise no_http2(self._peer, f"it answered {data[:80].splitlines()[0]!r}")
+            if length > _MAX_FRAME:
+                raise self._violation(f"a frame of {length} bytes")
+            end = at + 9 + length
+            if end > size:
+                break
+            if self._in_header_block or kind not in (_DATA, _WINDOW_UPDATE, _GOAWAY, _PING):
+                self._in_header_block = kind in (_HEADERS, _CONTINUATION) and not flags & _END_HEADERS
+                self._pass_to_h2(data[at:end])
+            elif kind == _DATA:
+                self._on_data(flags, stream, data[at + 9 : end])
+            else:
+                self._on_control(kind, flags, stream, data[at + 9 : end])
+            at = end
+        self._partial = data[at:]
+
+    def _on_data(self, flags: int, stream: int, body: bytes) -> None:
+        self._unacknowledged += len(body)
+        if stream != _STREAM or not self._responded:
+            raise self._violation("DATA outside a response")
+        if self._unacknowledged > _WINDOW:
+            raise self._violation("DATA beyond the flow-control window")
+        if flags & _PADDED:
+            if not body or body[0] >= len(body):
+                raise self._violation("more padding than data")
+            body = body[1 : len(body) - body[0]]
+        if body:
+            self._deliver(body)
+        if flags & _END_STREAM:
+            self._complete()
+        elif self._unacknowledged >= _WINDOW // 4 and not self._paused:
+            self._resumed()
+
+    def _on_control(self, kind: int, flags: int, stream: int, body: bytes) -> None:
+        number = int.from_bytes(body[:4]) & _U31
+        if kind == _WINDOW_UPDATE and len(body) == 4 and number:
+            if stream == _STREAM:
+                self._stream_window += number
+            elif not stream:
+                self._connection_window += number
+            if self._backlog:
+                self._flush_and_offer_room()
+        elif kind == _PING and len(body) == 8:
+            if not flags & _ACK:
+                self._send_reply(_frame(_PING, _ACK, 0, body))
+        elif kind == _GOAWAY and len(body) >= 8:
+            code = int.from_bytes(body[4:8])
+            if code or number < _STREAM:
+                words = body[8:].decode(errors="replace")
+                raise StreamConnectionError(
+                    f"{self._peer} closed the connection with GOAWAY {_code_name(code)} {words}".rstrip()
+                )
+        else:
+            raise self._violation(f"a malformed frame of type {kind}")
+
+    def _pass_to_h2(self, frame: bytes) -> None:
+        try:
+            with quiet_hpack():
+                events = self._h2.receive_data(frame)
+        except h2.exceptions.H2Error as error:
+            raise self._violation(str(error)) from error
+        self._send_reply(self._h2.data_to_send())
+        for event in events:
+            if isinstance(event, h2.events.RemoteSettingsChanged):
+                self._on_settings()
+            elif isinstance(event, h2.events.ResponseReceived):
+                self._on_response(
+                    {name.decode("latin-1"): value.decode("latin-1") for name, value in event.headers}
+                )
+            elif isinstance(event, h2.events.StreamEnded):
+                self._complete()
+            elif isinstance(event, h2.events.StreamReset):
+                self._closed = True
+                raise StreamConnectionError(
+                    f"{self._peer} reset the stream with {_code_name(event.error_code)} before its end"
+                )
+
+    def _on_settings(self) -> None:
+        # This can take the window below zero (RFC 9113, section 6.9.2).
+        initial = self._h2.remote_settings.initial_window_size
+        self._stream_window += initial - self._peer_initial_window
+        self._peer_initial_window = initial
+        if not self._greeted:
+            self._greeted = True
+            self.satisfied()
+            self._listener.on_open()
+        self._flush_and_offer_room()
+
+    def _on_response(self, headers: dict[str, str]) -> None:
+        status = headers.pop(":status", "")
+        if not (status.isascii() and status.isdigit() and len(status) == 3):
+            raise self._violation(f"the status {status[:20]!r}")
+        self._responded = True
+        self._listener.on_response(int(status), headers)
+
+    def _complete(self) -> None:
+        self._closed = self._end_sent
+        self._stop()
+
+    def _violation(self, what: str) -> StreamConnectionError:
+        return StreamConnectionError(f"{self._peer} broke the HTTP/2 protocol: {what}")
+
+    def _receive_eof(self) -> None:
+        """Only END_STREAM completes a response."""
+
+    def _ping(self) -> None:
+        self._send(_frame(_PING, 0, 0, bytes(8)))
+
+    def _resumed(self) -> None:
+        if self._unacknowledged:
+            amount, self._unacknowledged = self._unacknowledged.to_bytes(4), 0
+            self._send(_frame(_WINDOW_UPDATE, 0, 0, amount) + _frame(_WINDOW_UPDATE, 0, _STREAM, amount))
+
+    def _farewell(self) -> None:
+        reset = b"" if self._closed else _frame(_RST_STREAM, 0, _STREAM, ErrorCodes.CANCEL.to_bytes(4))
+        self._send(reset + _frame(_GOAWAY, 0, 0, bytes(8)))

@@ -1,0 +1,144 @@
+"""One WebSocket, on websockets' sans-I/O layer. Binary messages are read as one stream of bytes."""
+
+import base64
+import logging
+
+from websockets.client import ClientProtocol
+from websockets.frames import CloseCode, Frame, Opcode
+from websockets.http11 import Response
+from websockets.protocol import State
+from websockets.uri import parse_uri
+
+from ..errors import FramingError, ServiceError, StreamConnectionError
+from ._connection import Connection, Listener
+from ._socket import Socket
+from ._timeouts import Timeouts
+
+# Outside logging's hierarchy, so no setting reaches it: at DEBUG, websockets logs the presigned URL.
+SILENT_LOGGER = logging.Logger("sigstream.websockets", logging.CRITICAL + 1)
+
+_NORMAL_CLOSES = (CloseCode.NORMAL_CLOSURE, CloseCode.NO_STATUS_RCVD)
+_PASSING_CLOSES = (1001, 1011, 1012, 1013, 1014)  # going away, and the server's own troubles
+
+
+class WebSocketConnection(Connection):
+    alpn = "http/1.1"
+
+    def __init__(
+        self,
+        sock: Socket,
+        peer: str,
+        listener: Listener,
+        timeouts: Timeouts,
+        url: str,
+        headers: dict[str, str],
+        *,
+        max_message_size: int,
+        close_on_end: bool,
+    ) -> None:
+        """`close_on_end` is for inputs that have no closing message, since WebSocket has no half-close."""
+        super().__init__(sock, peer, listener, timeouts)
+        self._protocol = ClientProtocol(parse_uri(url), max_size=max_message_size, logger=SILENT_LOGGER)
+        self._headers = headers
+        self._close_on_end = close_on_end
+        self._text: list[bytes] | None = None
+
+    def _start(self) -> None:
+        request = self._protocol.connect()
+        for name, value in self._headers.items():
+            request.headers.pop(name, None)
+            request.headers[name] = value
+        self._protocol.send_request(request)
+        self._send(self._output())
+        self.expect(self._timeouts.connect, "upgrade", "the WebSocket upgrade")
+
+    def _output(self) -> bytes:
+        return b"".join(self._protocol.data_to_send())
+
+    def _take_output(self) -> bytes:
+        if self._protocol.state is State.OPEN:
+            for message in self._queue:
+                self._protocol.send_binary(message)
+            if self._ending and self._close_on_end:
+                self._protocol.send_close(CloseCode.NORMAL_CLOSURE)
+        self._queue.clear()
+        self._backlog = 0
+        return self._output()
+
+    def _receive(self, data: bytes) -> None:
+        self._protocol.receive_data(data)
+        self._handle_events()
+        # Bad input does not raise; it is left in these attributes.
+        if error := self._protocol.handshake_exc or self._protocol.parser_exc:
+            self._stop(StreamConnectionError(f"{self._peer} broke the WebSocket protocol: {error}"))
+        elif reply := self._output():
+            self._send_reply(reply)
+
+    def _receive_eof(self) -> None:
+        # A refusal without a declared length ends here.
+        self._protocol.receive_eof()
+        self._handle_events()
+
+    def _handle_events(self) -> None:
+        for event in self._protocol.events_received():
+            if isinstance(event, Frame):
+                self._on_frame(event)
+            elif isinstance(event, Response):
+                self._on_response(event)
+
+    def _on_response(self, response: Response) -> None:
+        upgraded = response.status_code == 101
+        if upgraded and self._protocol.handshake_exc:
+            return
+        self.satisfied()
+        headers = {name.lower(): value for name, value in response.headers.raw_items()}
+        self._listener.on_response(response.status_code, headers)
+        if upgraded:
+            self._listener.on_open()
+        else:
+            self._deliver(bytes(response.body or b""))
+            self._stop()
+
+    def _on_frame(self, frame: Frame) -> None:
+        opcode = frame.opcode
+        if opcode is Opcode.BINARY or (opcode is Opcode.CONT and self._text is None):
+            self._deliver(bytes(frame.data))
+        elif opcode in (Opcode.TEXT, Opcode.CONT):
+            self._text = self._text or []
+            self._text.append(bytes(frame.data))
+            if frame.fin:
+                text, self._text = b"".join(self._text), None
+                self._deliver(_from_base64(text))
+        elif opcode is Opcode.CLOSE and (close := self._protocol.close_rcvd):
+            if close.code not in _NORMAL_CLOSES:
+                reason = close.reason or "The service closed the WebSocket and gave no reason"
+                raise ServiceError(
+                    f"WebSocketClose{close.code}", reason, retryable=close.code in _PASSING_CLOSES
+                )
+            self._stop()
+
+    def _may_read(self) -> bool:
+        # There is no window to withhold, so only TCP can slow the peer.
+        return not self._paused
+
+    def _resumed(self) -> None:
+        self._nudge.notify()
+
+    def _ping(self) -> None:
+        if self._protocol.state is State.OPEN:
+            self._protocol.send_ping(b"")
+            self._send(self._output())
+
+    def _farewell(self) -> None:
+        if self._protocol.state is State.OPEN:
+            self._protocol.send_close(CloseCode.GOING_AWAY)
+        self._send(self._output())
+
+
+def _from_base64(text: bytes) -> bytes:
+    """AWS's JavaScript SDK reads text messages this way."""
+    try:
+        return base64.b64decode(text, validate=True)
+    except ValueError:
+        words = text[:300].decode(errors="replace")
+        raise FramingError(f"The service sent text that is not an event stream: {words!r}") from None
