@@ -1,0 +1,97 @@
+"""`stream.open`."""
+
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+from typing import Unpack
+
+from .._tasks import task_group
+from ..codec import Message
+from ..codec._decoder import MAX_FRAME_SIZE
+from ..config import ConnectionSettings, Settings, fetch_credentials, resolve, split_keywords
+from ..errors import ConfigurationError
+from ._exchange import Exchange
+from ._reader import EventStreamReader
+from ._request import Request
+from ._state import Response, Stats
+from ._writer import EventStreamWriter
+
+
+class EventStream:
+    """An open stream. `writer` and `reader` are its halves, to hand to separate tasks."""
+
+    def __init__(self, exchange: Exchange) -> None:
+        self._exchange = exchange
+        self.writer: EventStreamWriter = exchange.writer
+        self.reader: EventStreamReader = exchange.reader
+        self.stats: Stats = exchange.stats
+
+    async def send(self, message: Message) -> None:
+        """Send one event, waiting while the peer is slow. If this is cancelled, nothing was sent."""
+        await self.writer.send(message)
+
+    async def end(self) -> None:
+        """End the input. Events keep arriving until the service has finished."""
+        await self.writer.end()
+
+    async def response(self) -> Response:
+        """Wait until the service accepts the stream. Some services do so only after the first event."""
+        return await self._exchange.response()
+
+    def __aiter__(self) -> EventStreamReader:
+        return self.reader
+
+    async def __anext__(self) -> Message:
+        return await self.reader.__anext__()
+
+
+@asynccontextmanager
+async def connect(request: Request, settings: Settings) -> AsyncIterator[EventStream]:
+    credentials = None
+    if request.api_key is None:
+        credentials = await fetch_credentials(settings.given.get("credentials"), settings.timeouts.response)
+    exchange = Exchange(request, settings, credentials)
+    async with task_group() as tasks:
+        try:
+            tasks.start_soon(exchange.run)
+            await exchange.opened()
+            yield EventStream(exchange)
+            await exchange.close()
+        finally:
+            exchange.abandon()
+
+
+@asynccontextmanager
+async def open(
+    url: str,
+    *,
+    service: str,
+    headers: Mapping[str, str] | None = None,
+    body: bytes | None = None,
+    method: str = "POST",
+    sign_events: bool = True,
+    max_frame_size: int = MAX_FRAME_SIZE,
+    **settings: Unpack[ConnectionSettings],
+) -> AsyncIterator[EventStream]:
+    """Open an event stream. This connects, but does not wait for the response.
+
+    Leaving the block ends the input and waits for the service to finish. An exception or a
+    cancellation resets the stream at once.
+
+    Args:
+        url: `https://` and `http://` mean HTTP/2; `wss://` and `ws://` mean WebSocket.
+        service: the signing name, such as `polly`.
+        headers: the operation's own headers. They are signed.
+        body: makes this an ordinary signed request, of which only the response is a stream.
+        sign_events: off for an operation that takes bare frames.
+        max_frame_size: the largest frame to accept, in bytes.
+    """
+    given, _ = split_keywords(settings, ())
+    if "endpoint_url" in given or "transport" in given:
+        raise ConfigurationError("stream.open takes its endpoint and transport from the URL")
+    request = Request.to(url, service, headers)
+    if body is not None and (request.websocket or isinstance(body, str)):
+        raise ConfigurationError("A body must be bytes, and needs an https:// or http:// URL")
+    request.method, request.body = method, None if body is None else bytes(body)
+    request.sign_events, request.max_frame_size = sign_events, max_frame_size
+    async with connect(request, await resolve(given)) as events:
+        yield events
