@@ -1,6 +1,7 @@
 """One stream, from its first attempt to its outcome."""
 
 import logging
+from collections.abc import Awaitable, Callable
 
 import anyio
 
@@ -52,7 +53,7 @@ class Exchange:
         self._connection: Connection | None = None
         self._chain: Chain | None = None
         self._response: Response | None = None
-        self._accepted = self._greeted = False
+        self.accepted = self._greeted = False
         self._doubtful_body = bytearray()
 
     async def opened(self) -> None:
@@ -63,23 +64,23 @@ class Exchange:
 
     async def response(self) -> Response:
         self._on_wait()
-        while not (self._accepted and self._response):
+        while not (self.accepted and self._response):
             self.outcome.raise_error()
             await self._changed.wait()
         return self._response
 
-    async def close(self) -> None:
-        """End the input and let the service finish. Raises an error that nobody has seen."""
+    async def close(self, end: Callable[[], Awaitable[None]] | None = None) -> None:
+        """End the input, by `end` if given, and let the service finish. Raises an error nobody has seen."""
         seconds = self._settings.timeouts.close
         self._closing = True
         self._keep_flowing()
         if self._request.body is None and not self.outcome.done:
             with anyio.move_on_after(seconds):
-                await self.writer.end()
+                await (end or self.writer.end)()
                 while not self.outcome.done:
                     await self._changed.wait()
             self._conclude(close_timeout(self._request.url.authority, seconds))
-        elif not self._accepted and not self.outcome.done:
+        elif not self.accepted and not self.outcome.done:
             await self.response()
         if not self.outcome.reported:
             self.outcome.raise_error()
@@ -101,7 +102,7 @@ class Exchange:
                     break
                 logger.info("Retrying %s after %s", url.authority, _kind(error))
                 self.stats.retries += 1
-                self._accepted = False
+                self.accepted = False
                 await anyio.sleep(0 if skewed else _retry.backoff(attempt, error))
             self._conclude(error)
         finally:
@@ -109,11 +110,11 @@ class Exchange:
 
     def _may_retry(self, error: SigStreamError) -> bool:
         # A WebSocket is refused after its upgrade, so only the service's own word allows a retry then.
-        refused = not self._accepted or isinstance(error, ServiceError)
+        refused = not self.accepted or isinstance(error, ServiceError)
         return self.writer.replayable and refused and _retry.worth_retrying(error)
 
     async def _attempt(self, clock_offset: float) -> SigStreamError | None:
-        self._response, self._accepted, self._greeted = None, False, False
+        self._response, self.accepted, self._greeted = None, False, False
         self._doubtful_body.clear()
         self.reader.restart()
         error: SigStreamError | None = None
@@ -121,7 +122,7 @@ class Exchange:
             await (await self._connect(clock_offset)).run()
         except SigStreamError as caught:
             error = caught
-        if self._response and not self._accepted:
+        if self._response and not self.accepted:
             return from_response(self._response, bytes(self._doubtful_body))
         if error is None or isinstance(error, StreamConnectionError):
             try:
@@ -130,6 +131,8 @@ class Exchange:
                 truncated.args = (f"{error}. {truncated}",) if error else truncated.args
                 truncated.__cause__ = error
                 return truncated
+        if error is None and self._request.outlasts_input and not self.writer.ended:
+            return StreamConnectionError("The service closed the stream before the input had ended")
         return error
 
     async def _connect(self, clock_offset: float) -> Connection:
@@ -196,7 +199,7 @@ class Exchange:
         logger.debug("Response %d from %s", status, self._request.url.authority)
         self._response = Response(status, headers)
         if self._request.websocket:
-            self._accepted = status == 101
+            self.accepted = status == 101
         elif status >= 300:
             self.writer.detach()
             self._connection.end(expect_finish=False)  # some servers hold the body back until then
@@ -208,13 +211,13 @@ class Exchange:
 
     def _accept(self) -> None:
         assert self._connection
-        self._accepted = True
+        self.accepted = True
         self._connection.satisfied()
         self.writer.forget()
         self._changed.notify()
 
     def on_data(self, data: bytes) -> None:
-        if not self._accepted and not (data := self._examine(data)):
+        if not self.accepted and not (data := self._examine(data)):
             return
         try:
             self.reader.feed(data)

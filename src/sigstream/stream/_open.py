@@ -9,6 +9,7 @@ from ..codec import Message
 from ..codec._decoder import MAX_FRAME_SIZE
 from ..config import ConnectionSettings, Settings, fetch_credentials, resolve, split_keywords
 from ..errors import ConfigurationError
+from ..signing import Credentials
 from ._exchange import Exchange
 from ._reader import EventStreamReader
 from ._request import Request
@@ -45,9 +46,10 @@ class EventStream:
 
 
 @asynccontextmanager
-async def connect(request: Request, settings: Settings) -> AsyncIterator[EventStream]:
-    credentials = None
-    if request.api_key is None:
+async def connect(
+    request: Request, settings: Settings, credentials: Credentials | None = None
+) -> AsyncIterator[EventStream]:
+    if credentials is None and request.api_key is None:
         credentials = await fetch_credentials(settings.given.get("credentials"), settings.timeouts.response)
     exchange = Exchange(request, settings, credentials)
     async with task_group() as tasks:

@@ -28,6 +28,7 @@ class Request:
     sign_events: bool = True
     max_frame_size: int = MAX_FRAME_SIZE
     last_frame: bytes | None = None  # ends an input of bare frames
+    outlasts_input: bool = False  # a service that finishes before the input has cut the stream
     api_key: str | None = None  # sent in place of a signature
     is_transient: Callable[[ServiceError], bool] | None = None  # knows more retryable errors
 

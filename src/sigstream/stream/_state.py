@@ -1,7 +1,7 @@
 """What the two halves of a stream share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from ..errors import SigStreamError
 
@@ -15,6 +15,9 @@ class Stats:
     events_received: int = 0
     bytes_received: int = 0
     retries: int = 0
+
+    def __add__(self, other: "Stats") -> "Stats":
+        return Stats(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
 
 
 @dataclass(frozen=True, slots=True)

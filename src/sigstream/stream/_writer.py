@@ -106,6 +106,10 @@ class LiveWriter(EventStreamWriter):
     def replayable(self) -> bool:
         return self._replay is not None
 
+    @property
+    def ended(self) -> bool:
+        return self._ended
+
     def forget(self) -> None:
         self._replay = None
 

@@ -1,0 +1,53 @@
+"""Feeding a session from its `audio=` source, in the background."""
+
+from collections.abc import Awaitable, Callable
+
+import anyio
+
+from ._source import Source
+
+
+class Pump:
+    """Plays a source, then ends the input.
+
+    If the source fails, the input ends too, so that what it did give is not lost. The failure waits
+    for `raise_failure`.
+    """
+
+    def __init__(self) -> None:
+        self._scope = anyio.CancelScope()
+        self._failure: Exception | None = None
+        self._seen: Exception | None = None
+
+    async def run(
+        self,
+        source: Source,
+        send: Callable[[bytes], Awaitable[None]],
+        end: Callable[[], Awaitable[None]],
+        chunk_seconds: float,
+    ) -> None:
+        with self._scope:
+            try:
+                await source.play(send, chunk_seconds)
+            except Exception as error:
+                self.keep(error)
+        try:
+            await end()
+        except Exception as error:
+            self.keep(error)
+
+    def stop(self) -> None:
+        self._scope.cancel()
+
+    def keep(self, error: Exception) -> None:
+        """Hold an error from a background task for the caller."""
+        self._failure = self._failure or error
+
+    def acknowledge(self, error: Exception) -> None:
+        """The caller has met `error` elsewhere, and need not get it again."""
+        self._seen = error
+
+    def raise_failure(self) -> None:
+        if self._failure and self._failure is not self._seen:
+            self._seen = self._failure
+            raise self._failure
