@@ -1,0 +1,35 @@
+"""Amazon Transcribe streaming: Standard, Medical, Call Analytics and HealthScribe."""
+
+from ._open import open, open_call_analytics, open_medical, open_scribe, presign_url
+from ._results import (
+    Alternative,
+    Categories,
+    Entity,
+    Issue,
+    Item,
+    LanguageScore,
+    Result,
+    Segment,
+    TimeRange,
+    Utterance,
+)
+from ._session import Session
+
+__all__ = [
+    "Alternative",
+    "Categories",
+    "Entity",
+    "Issue",
+    "Item",
+    "LanguageScore",
+    "Result",
+    "Segment",
+    "Session",
+    "TimeRange",
+    "Utterance",
+    "open",
+    "open_call_analytics",
+    "open_medical",
+    "open_scribe",
+    "presign_url",
+]

@@ -1,0 +1,160 @@
+"""Opening a transcription."""
+
+from collections.abc import AsyncIterator, Mapping
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from typing import Any, Literal, Unpack
+
+from .._tasks import task_group
+from ..audio._files import Needs
+from ..audio._pcm import AudioFormat, Converter
+from ..audio._source import open_source
+from ..config import ServiceSettings, fetch_credentials, resolve, split_keywords
+from ..errors import ConfigurationError
+from ..signing import SigV4Signer
+from . import _options
+from ._keywords import CallAnalyticsKeywords, MedicalKeywords, ScribeKeywords, StandardKeywords
+from ._line import Line, Plan, open_line
+from ._operations import BY_NAME, CALL_ANALYTICS, MEDICAL, SCRIBE, STANDARD, Operation
+from ._reconnect import ReconnectingLine
+from ._results import Categories, Result, Segment, Utterance
+from ._session import Session
+
+_CHUNK_SECONDS = 0.1
+_KEEP_ALIVE_GAP = 2.0
+_MAX_EXPIRES = 300
+
+
+def open(**keywords: Unpack[StandardKeywords]) -> AbstractAsyncContextManager[Session[Result]]:
+    """Open a standard transcription. Over HTTP/2 this waits for the service to accept it.
+
+    Besides the connection settings and the service's options, it takes:
+
+    Args:
+        audio: a path, a binary file, bytes, a `Microphone`, or a sync or async iterable of chunks.
+            Without it, use `send_audio` and `end`.
+        speed: how many times faster than real time `audio` is sent. `math.inf` turns pacing off.
+        sample_rate: of audio that has no header.
+        channels: 2 transcribes two channels apart.
+        media_encoding: `pcm` by default. `mulaw` and `alaw` are converted to it; others go as they are.
+        keep_alive: fill gaps in PCM with silence: after 2 s, or after this many seconds.
+        reconnect: carry on over a new stream when one breaks or reaches its duration limit.
+        extra_options: options that have no keyword yet, by their names on the wire.
+    """
+    return _open(STANDARD, keywords)
+
+
+def open_medical(**keywords: Unpack[MedicalKeywords]) -> AbstractAsyncContextManager[Session[Result]]:
+    """Open a Transcribe Medical stream. It needs `specialty` and `type`; otherwise see `open`."""
+    return _open(MEDICAL, keywords)
+
+
+def open_call_analytics(
+    **keywords: Unpack[CallAnalyticsKeywords],
+) -> AbstractAsyncContextManager[Session[Utterance | Categories]]:
+    """Open a Call Analytics stream. Its audio has two channels; mono goes on the first. See `open`."""
+    return _open(CALL_ANALYTICS, keywords)
+
+
+def open_scribe(**keywords: Unpack[ScribeKeywords]) -> AbstractAsyncContextManager[Session[Segment]]:
+    """Open a HealthScribe stream, over HTTP/2. See `open`.
+
+    Ending it ends the session and starts the clinical note. With `resumable=True` it only pauses
+    the session, to be opened again with the same `session_id`.
+    """
+    return _open(SCRIBE, keywords)
+
+
+async def presign_url(
+    *,
+    operation: Literal["standard", "medical", "call_analytics"] = "standard",
+    expires: int = _MAX_EXPIRES,
+    **keywords: Any,
+) -> str:
+    """A WebSocket URL that a browser can open within `expires` seconds, with no credentials of its own.
+
+    It takes the connection settings and the options of the operation's `open`.
+    """
+    chosen = BY_NAME.get(operation)
+    if chosen is None or chosen is SCRIBE:
+        raise ConfigurationError(f"operation is 'standard', 'medical' or 'call_analytics', not {operation!r}")
+    if not isinstance(expires, int) or not 1 <= expires <= _MAX_EXPIRES:
+        raise ConfigurationError(f"Transcribe's URLs last 1 to {_MAX_EXPIRES} seconds, not {expires!r}")
+    local = {"audio", "speed", "keep_alive", "reconnect", *chosen.configuration}
+    given, own = split_keywords(keywords, set(chosen.keywords) - local)
+    needs = _options.audio_needs(chosen, own)
+    if needs.encoding in ("mulaw", "alaw"):
+        raise ConfigurationError(
+            f"The service does not take {needs.encoding}; convert it to pcm in the browser"
+        )
+    plan = await _plan(
+        chosen, given | {"transport": "websocket"}, own, needs.raw_format("Audio from a browser")
+    )
+    request, settings = plan.request(), plan.settings
+    credentials = await fetch_credentials(given.get("credentials"), settings.timeouts.response)
+    signer = SigV4Signer(credentials, settings.region, request.service)
+    return signer.presign("GET", str(request.url), expires=expires).url
+
+
+async def _plan(
+    operation: Operation, given: ServiceSettings, own: dict[str, Any], audio: AudioFormat
+) -> Plan:
+    options, configuration = (
+        _options.wire_options(operation, own, audio),
+        _options.configuration(operation, own),
+    )
+    end_session = operation is SCRIBE and not own.get("resumable")
+    return Plan(operation, await resolve(given), audio, options, configuration, end_session)
+
+
+def _converter(audio: AudioFormat, needs: Needs) -> Converter:
+    converter = Converter(audio, 2 if needs.stereo else 1)
+    if converter.output.channels > 2:
+        raise ConfigurationError("Transcribe takes one or two channels; leave media_encoding out to mix down")
+    return converter
+
+
+def _keep_alive_gap(setting: object) -> float | None:
+    if isinstance(setting, bool):
+        return _KEEP_ALIVE_GAP if setting else None
+    if not isinstance(setting, int | float) or not 0 < setting < 1e9:
+        raise ConfigurationError(f"keep_alive is True, False or seconds above zero, not {setting!r}")
+    return setting
+
+
+@asynccontextmanager
+async def _open(operation: Operation, keywords: Mapping[str, Any]) -> AsyncIterator[Session[Any]]:
+    given, own = split_keywords(keywords, operation.keywords)
+    needs, gap = _options.audio_needs(operation, own), _keep_alive_gap(own.get("keep_alive", False))
+    async with AsyncExitStack() as stack:
+        source = None
+        if "audio" in own:
+            source = await stack.enter_async_context(open_source(own["audio"], needs, own.get("speed", 1.0)))
+        converter = _converter(source.format if source else needs.raw_format("Live audio"), needs)
+        plan = await _plan(operation, given, own, converter.output)
+        pcm = plan.audio.encoding == "pcm"
+        if own.get("reconnect") and not pcm:
+            raise ConfigurationError("reconnect resends part of the audio, which works for PCM only")
+
+        line: Line
+        if own.get("reconnect"):
+            line = await stack.enter_async_context(_reconnecting(plan))
+        else:
+            line = await stack.enter_async_context(open_line(plan))
+        session = Session[Any](line, converter, source.duration if source else None)
+        async with task_group() as tasks:
+            if source:
+                tasks.start_soon(session._pump.run, source, session._send, session.end, _CHUNK_SECONDS)
+            if gap and pcm:
+                tasks.start_soon(session._keep_alive, gap)
+            yield session
+        session._pump.raise_failure()
+        await line.finish()
+
+
+@asynccontextmanager
+async def _reconnecting(plan: Plan) -> AsyncIterator[ReconnectingLine]:
+    line = ReconnectingLine(plan)
+    async with task_group() as tasks:
+        tasks.start_soon(line.run)
+        await line.opened()
+        yield line
