@@ -1,0 +1,266 @@
+"""The conversation that the caller holds."""
+
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager
+from typing import Any, Self, Unpack
+
+import anyio
+
+from ..._json import dump
+from ..._tasks import Turns, task_group
+from ...audio import AudioInput, Speaker
+from ...audio._files import Needs
+from ...audio._pcm import LINEAR, Buffer, Converter
+from ...audio._pump import Pump
+from ...audio._source import open_source
+from ...config import ServiceSettings, resolve, split_keywords
+from ...errors import ConfigurationError, SigStreamError, StreamClosedError
+from ...stream import Stats
+from ...transport._connection import close_timeout
+from .._session import MAX_EVENT_SIZE
+from ._dialogue import Dialogue, Raw, Typed
+from ._engine import Engine, Plan
+from ._events import Event, ToolCall, Turn, Usage
+from ._input import Prompt, Setup
+from ._tools import Tool
+
+_RATES = (8000, 16_000, 24_000)
+_CHUNK_SECONDS = 0.032
+_MAX_PIECE = 8000
+# Senders wait beyond this: half a minute of 32 ms chunks, which covers a roll-over.
+_MAX_QUEUED = 1000
+
+
+class Conversation:
+    """One unbroken conversation, over as many sessions as it takes. Iterate for its events."""
+
+    def __init__(self, engine: Engine, dialogue: Dialogue, converter: Converter) -> None:
+        self._engine = engine
+        self._dialogue = dialogue
+        self._converter = converter
+        self._turns = Turns()
+        self._pump = Pump()
+
+    @property
+    def transcript(self) -> list[Turn]:
+        """What has been said, the history included. It can be another conversation's `history`."""
+        return list(self._dialogue.transcript)
+
+    @property
+    def usage(self) -> Usage:
+        return self._dialogue.usage
+
+    @property
+    def rollovers(self) -> int:
+        """How many times a new session has taken over."""
+        return self._engine.rollovers
+
+    @property
+    def stats(self) -> Stats:
+        return self._engine.stats
+
+    async def send_audio(self, audio: Buffer) -> None:
+        """Send the user's audio, in a buffer of any size and at about the pace that it was spoken."""
+        async with self._turns:
+            data = self._converter.convert(audio)
+            for at in range(0, len(data), _MAX_PIECE):
+                await self._wait_for_room()
+                self._engine.post_audio(data[at : at + _MAX_PIECE])
+
+    async def send_text(self, text: str) -> None:
+        """Send typed text, which the model answers as it would speech."""
+        if not isinstance(text, str) or not text.strip():
+            raise ConfigurationError("send_text takes text that is not empty")
+        _check_size(dump(text))
+        async with self._turns:
+            await self._wait_for_room()
+            self._dialogue.post(Typed(text))
+
+    async def send_tool_result(self, call: ToolCall, result: object) -> None:
+        """Answer a call of a `Tool` that has no function. A late or second answer is dropped."""
+        await anyio.lowlevel.checkpoint()
+        self._engine.outcome.raise_error()
+        self._engine.answer(call.id, result)
+
+    async def send(self, event: Mapping[str, Any]) -> None:
+        """Send a raw `{"event": {name: fields}}` to the current session, which fills in `promptName`."""
+        events = event.get("event") if isinstance(event, Mapping) else None
+        if not isinstance(events, Mapping) or not all(isinstance(each, Mapping) for each in events.values()):
+            raise ConfigurationError('A raw event is written {"event": {name: {...}}}')
+        _check_size(dump(event))
+        async with self._turns:
+            await self._wait_for_room()
+            self._dialogue.post(Raw(events))
+
+    async def end(self) -> None:
+        """End the user's input. The model finishes its reply, and then iteration ends."""
+        self._pump.stop()
+        async with self._turns:
+            self._engine.end()
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> Event:
+        try:
+            event = await self._engine.receive()
+        except SigStreamError as error:
+            self._pump.acknowledge(error)
+            raise
+        if event is None:
+            self._pump.raise_failure()
+            raise StopAsyncIteration
+        return event
+
+    async def _wait_for_room(self) -> None:
+        engine, outbox = self._engine, self._dialogue.outbox
+        if outbox:  # lets the feeder run, even for a caller who never waits for anything else
+            await anyio.lowlevel.checkpoint()
+        while len(outbox) >= _MAX_QUEUED and not engine.outcome.done:
+            await self._dialogue.outbox_changed.wait()
+        engine.outcome.raise_error()
+        if engine.ending:
+            raise StreamClosedError("The input has ended, so nothing more can be sent")
+
+
+def _check_size(data: bytes) -> None:
+    if len(data) > MAX_EVENT_SIZE - 1000:
+        raise ConfigurationError(f"{len(data):,} bytes do not fit in one event of {MAX_EVENT_SIZE:,}")
+
+
+def _history(turns: Iterable[Turn | tuple[str, str]]) -> list[Turn]:
+    history = []
+    for turn in turns:
+        match turn:
+            case (str(role), str(text)) if role.lower() in ("user", "assistant"):
+                history.append(Turn("user" if role.lower() == "user" else "assistant", text))
+            case _:
+                raise ConfigurationError("history takes pairs of 'user' or 'assistant' and text")
+    dump(history)
+    return history
+
+
+def _tools(given: Iterable[Tool | Callable[..., Any]], choice: str | None) -> dict[str, Tool]:
+    listed = [tool if isinstance(tool, Tool) else Tool(tool) for tool in given]
+    tools = {tool.name: tool for tool in listed}
+    if len(tools) < len(listed):
+        raise ConfigurationError("Two tools have the same name; rename one with Tool(function, name=...)")
+    if choice not in (None, "auto", "any", *tools):
+        raise ConfigurationError(f"tool_choice is 'auto', 'any' or the name of a tool, not {choice!r}")
+    return tools
+
+
+@asynccontextmanager
+async def open(
+    model_id: str = "amazon.nova-2-sonic-v1:0",
+    *,
+    system: str = "You are a helpful voice assistant. Keep your answers short.",
+    voice: str = "matthew",
+    history: Iterable[Turn | tuple[str, str]] = (),
+    tools: Iterable[Tool | Callable[..., Any]] = (),
+    tool_choice: str | None = None,
+    audio: AudioInput | None = None,
+    speed: float = 1.0,
+    sample_rate: int | None = None,
+    media_encoding: str = "pcm",
+    output_sample_rate: int | None = None,
+    speaker: Speaker | None = None,
+    max_tokens: int = 1024,
+    temperature: float = 0.7,
+    top_p: float = 0.9,
+    endpointing_sensitivity: str | None = None,
+    extra_fields: Mapping[str, Mapping[str, Any]] | None = None,
+    keep_alive: bool = True,
+    reply_wait: float = 4.0,
+    session_limit: float = 480.0,
+    history_limit: int = 40_000,
+    text_limit: int = 1000,
+    **settings: Unpack[ServiceSettings],
+) -> AsyncIterator[Conversation]:
+    """Open a conversation. Leaving the block closes it in good order, without waiting for a reply.
+
+    Args:
+        tool_choice: `auto`, `any` or the name of a tool.
+        audio: as for `transcribe.open`, and so are `speed` and `media_encoding`. When it runs out,
+            the input ends as by `end`.
+        sample_rate: of the input: 8000, 16000 or 24000. By default the file's, or else 16000.
+        output_sample_rate: by default the speaker's, or else 24000.
+        speaker: plays the replies, and drops what is queued on an interruption.
+        endpointing_sensitivity: `HIGH`, `MEDIUM` or `LOW`: how soon a pause ends the user's turn.
+        extra_fields: merged into the events that we send, by event name.
+        keep_alive: send silence while the caller sends nothing.
+        reply_wait: after `end`, the seconds of quiet that show that no reply is coming.
+        session_limit: seconds that the service lets a session last.
+        history_limit: bytes of history that the service takes in all; `text_limit`, in one event.
+    """
+    given, _ = split_keywords(settings, ())
+    output_rate = output_sample_rate or (speaker.sample_rate if speaker else 24_000)
+    if speaker and speaker.sample_rate != output_rate:
+        raise ConfigurationError("output_sample_rate differs from the speaker's; leave it out")
+    if media_encoding not in LINEAR:
+        raise ConfigurationError(f"media_encoding is one of {LINEAR}, not {media_encoding!r}")
+    if not session_limit > 0 or text_limit < 4 or history_limit < 0:
+        raise ConfigurationError(
+            "session_limit must be above zero, text_limit 4 or more, and history_limit 0 or more"
+        )
+    turns, toolbox = _history(history), _tools(tools, tool_choice)
+    needs = Needs(_RATES, sample_rate, encoding=media_encoding, usual_rate=16_000)
+    async with AsyncExitStack() as stack:
+        source = None if audio is None else await stack.enter_async_context(open_source(audio, needs, speed))
+        converter = Converter(source.format if source else needs.raw_format("Live audio"), 1)
+        for rate in {converter.output.sample_rate, output_rate}.difference(_RATES):
+            raise ConfigurationError(f"Nova Sonic takes 8000, 16000 or 24000 Hz, not {rate}")
+        setup = Setup(
+            system=system,
+            voice=voice,
+            sample_rate=converter.output.sample_rate,
+            output_sample_rate=output_rate,
+            inference={"maxTokens": max_tokens, "topP": top_p, "temperature": temperature},
+            endpointing_sensitivity=endpointing_sensitivity and endpointing_sensitivity.upper(),
+            tool_specs=[tool._spec() for tool in toolbox.values()],
+            tool_choice=tool_choice,
+            extra_fields=extra_fields or {},
+            history_limit=history_limit,
+            text_limit=text_limit,
+        )
+        prompt = Prompt(setup)
+        for event in (*prompt.opening(()), dump(setup.extra_fields)):  # fails here, not in the background
+            _check_size(event)
+        plan = Plan(
+            model_id=model_id,
+            settings=await resolve(given),
+            setup=setup,
+            tools=toolbox,
+            speaker=speaker and await stack.enter_async_context(speaker),
+            session_limit=session_limit,
+            reply_wait=reply_wait,
+            keep_alive=keep_alive,
+        )
+        dialogue = Dialogue(turns, 2 * setup.sample_rate)
+        tasks = await stack.enter_async_context(task_group())
+        engine = Engine(plan, dialogue, tasks)
+        stack.callback(
+            engine.conclude, StreamClosedError("The conversation was closed before it had finished")
+        )
+        await engine.start()
+        conversation = Conversation(engine, dialogue, converter)
+        if source:
+            tasks.start_soon(
+                conversation._pump.run, source, conversation.send_audio, conversation.end, _CHUNK_SECONDS
+            )
+        yield conversation
+        await _finish(conversation, engine, plan)
+
+
+async def _finish(conversation: Conversation, engine: Engine, plan: Plan) -> None:
+    heard_out, seconds = engine.outcome.done, plan.settings.timeouts.close
+    conversation._pump.stop()
+    engine.close()
+    with anyio.move_on_after(seconds):
+        await engine.finished()
+    engine.conclude(close_timeout("Bedrock", seconds))
+    conversation._pump.raise_failure()
+    if not engine.outcome.reported:
+        engine.outcome.raise_error()
+    if plan.speaker and heard_out and not engine.outcome.error:
+        await plan.speaker.drain()

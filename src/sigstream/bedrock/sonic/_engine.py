@@ -1,0 +1,235 @@
+"""A conversation's background work: a series of sessions, the tools, and silence."""
+
+import logging
+import re
+from collections import deque
+from dataclasses import dataclass
+
+import anyio
+from anyio.abc import TaskGroup
+
+from ..._tasks import Wakeup, loop_clock
+from ...audio import Speaker
+from ...config import Settings
+from ...errors import ServiceError, SigStreamError, StreamClosedError
+from ...signing import Credentials
+from ...stream import Stats
+from ...stream._retry import backoff
+from ...stream._state import Outcome
+from ._dialogue import Dialogue, ToolResult
+from ._events import Audio, Event, Interrupted, ToolCall, Turn, TurnEnd, Unknown, Usage
+from ._input import Setup
+from ._leg import Leg
+from ._tools import Tool, result_content
+
+logger = logging.getLogger("sigstream.sonic")
+
+MAX_FRUITLESS = 5  # failed sessions in a row in which nothing was said
+MAX_UNREAD = 32 << 20  # about eleven minutes of reply audio
+_HEALTHY_SECONDS = 30.0
+_EVENT_WEIGHT = 200
+_SILENCE_AFTER, _SILENCE_SECONDS = 0.5, 0.1
+_MAX_AUDIO_LEAD = 2.0
+_MODEL_FAULTS = ("ModelTimeoutException", "ModelStreamErrorException", "ModelErrorException")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Plan:
+    model_id: str
+    settings: Settings
+    setup: Setup
+    tools: dict[str, Tool]
+    speaker: Speaker | None
+    session_limit: float
+    reply_wait: float
+    keep_alive: bool
+
+
+def _is_passing(error: SigStreamError) -> bool:
+    if isinstance(error, ServiceError) and not error.retryable:
+        stale = re.search(r"timed out|expired", f"{error.code} {error.message}", re.IGNORECASE)
+        return error.code in _MODEL_FAULTS or bool(stale)
+    return error.retryable
+
+
+class Engine:
+    def __init__(self, plan: Plan, dialogue: Dialogue, tasks: TaskGroup) -> None:
+        self._plan = plan
+        self._dialogue = dialogue
+        self._tasks = tasks
+        self._now = loop_clock()
+        self._leg = Leg(plan.setup, dialogue, self._emit)
+        self._earlier = Stats()
+        self._inbox: deque[Event] = deque()
+        self._unread = 0
+        self._tool_scopes: dict[str, anyio.CancelScope] = {}
+        self._last_activity = self._covered_until = self._now()
+        self._fruitful = self._filling = False
+        self._changed, self._timer = Wakeup(), Wakeup()
+        self.outcome = Outcome()
+        self.ending = False
+        self.rollovers = 0
+
+    @property
+    def stats(self) -> Stats:
+        return self._earlier + self._leg.session.stats if self._leg.session else self._earlier
+
+    async def start(self) -> None:
+        first = self._leg
+        self._tasks.start_soon(self._run_sessions)
+        await first.started.wait()
+        if first.session is None and first.error:
+            raise first.error
+        self._tasks.start_soon(self._keep_time)
+
+    def post_audio(self, pcm: bytes) -> None:
+        now = self._now()
+        seconds = len(pcm) / (2 * self._plan.setup.sample_rate)
+        self._covered_until = min(max(self._covered_until, now) + seconds, now + _MAX_AUDIO_LEAD)
+        self._filling = False
+        self._dialogue.post(pcm)
+
+    def answer(self, call_id: str, result: object) -> None:
+        if (call := self._dialogue.pending_calls.pop(call_id, None)) is not None:
+            self._dialogue.post(ToolResult(call, result_content(result)))
+            self._tool_scopes.pop(call_id).cancel()
+            self._last_activity = self._now()
+
+    def end(self) -> None:
+        if not self.ending:
+            self.ending, self._last_activity = True, self._now()
+            self._timer.notify()
+
+    def close(self) -> None:
+        self.ending = True
+        for call_id in list(self._dialogue.pending_calls):
+            self.answer(call_id, {"error": "The conversation ended before the tool had finished"})
+        self._dialogue.closing = True
+        self._dialogue.outbox_changed.notify()
+
+    async def finished(self) -> None:
+        while not self.outcome.done:
+            await self._changed.wait()
+
+    async def receive(self) -> Event | None:
+        while not self._inbox:
+            if self.outcome.done:
+                self.outcome.raise_error()
+                return None
+            await self._changed.wait()
+        self._unread -= _weight(self._inbox[0])
+        return self._inbox.popleft()
+
+    def conclude(self, error: SigStreamError | None) -> None:
+        if not self.outcome.done:
+            self.outcome.done, self.outcome.error = True, error
+            self._changed.notify()
+            self._dialogue.outbox_changed.notify()
+
+    async def _run_sessions(self) -> None:
+        plan, fruitless, credentials = self._plan, 0, None
+        replaced: list[anyio.Event] = []
+        while True:
+            leg, started, self._fruitful = self._leg, self._now(), False
+            replaced = [done for done in replaced if not done.is_set()] + [done := anyio.Event()]
+            self._tasks.start_soon(self._run_leg, leg, credentials, done)
+            await leg.over.wait()
+            if leg.finished:
+                for done in replaced:  # they may still report usage
+                    await done.wait()
+                return self.conclude(None)
+            if error := leg.error:
+                healthy = self._fruitful or (leg.accepted and self._now() - started > _HEALTHY_SECONDS)
+                fruitless = 0 if healthy else fruitless + 1
+                refused = not self.rollovers and not leg.accepted
+                if refused or self._dialogue.closing or fruitless > MAX_FRUITLESS or not _is_passing(error):
+                    return self.conclude(error)
+            logger.info(
+                "Rolling over: %s", type(error).__name__ if error else "the session is near its limit"
+            )
+            self._cut_reply(leg)
+            self._dialogue.hand_over()
+            self._earlier, self._leg = self.stats, Leg(plan.setup, self._dialogue, self._emit)
+            self.rollovers += 1
+            credentials = leg.credentials
+            if error and fruitless:
+                await anyio.sleep(backoff(fruitless, error, cap=4))
+
+    async def _run_leg(self, leg: Leg, earlier: Credentials | None, done: anyio.Event) -> None:
+        await leg.run(self._plan.model_id, self._plan.settings, self._plan.session_limit, earlier)
+        done.set()
+
+    def _cut_reply(self, leg: Leg) -> None:
+        """A reply that its session did not finish goes into the history, so that it is not said again."""
+        self._dialogue.record(Turn("assistant", " ".join(leg.output.unconfirmed)))
+        if leg.output.replying:
+            self._emit(TurnEnd())
+
+    def _emit(self, event: Event) -> None:
+        if self.outcome.done:
+            return
+        if self._unread > MAX_UNREAD:
+            raise StreamClosedError(
+                f"Over {MAX_UNREAD >> 20} MiB of events are unread; iterate while the conversation runs"
+            )
+        self._dialogue.note(event)
+        if not isinstance(event, Usage | Unknown):
+            self._fruitful, self._last_activity = True, self._now()
+        match event:
+            case Audio(pcm) if self._plan.speaker:
+                self._plan.speaker.play(pcm)
+            case Interrupted() if self._plan.speaker:
+                self._plan.speaker.clear()
+            case ToolCall() if event.id not in self._dialogue.pending_calls and not self._dialogue.closing:
+                self._dialogue.pending_calls[event.id] = event
+                self._tool_scopes[event.id] = scope = anyio.CancelScope()
+                self._tasks.start_soon(
+                    self._call_tool, event, event.id in self._leg.output.malformed_calls, scope
+                )
+        self._inbox.append(event)
+        self._unread += _weight(event)
+        self._changed.notify()
+
+    async def _call_tool(self, call: ToolCall, malformed: bool, scope: anyio.CancelScope) -> None:
+        tool = self._plan.tools.get(call.name)
+        if tool is None or malformed:
+            why = (
+                "Bad arguments: they are not a JSON object" if tool else f"There is no tool named {call.name}"
+            )
+            return self.answer(call.id, {"error": why})
+        result: object = {"error": f"The tool gave no answer within {tool.timeout:g} seconds"}
+        with scope, anyio.move_on_after(tool.timeout):
+            result = await (tool._run(call.arguments) if tool.function else anyio.sleep_forever())
+        return self.answer(call.id, result)
+
+    async def _keep_time(self) -> None:
+        """Fill gaps with silence, which Nova needs to hear a turn end; and close once `end` has settled."""
+        dialogue, silence = self._dialogue, bytes(2 * round(self._plan.setup.sample_rate * _SILENCE_SECONDS))
+        while not dialogue.closing and not self.outcome.done:
+            now = self._now()
+            if self.ending and self._settled(now):
+                return self.close()
+            due = self._covered_until + (0 if self._filling or self.ending else _SILENCE_AFTER)
+            if not self._plan.keep_alive and not self.ending:
+                await self._timer.wait()
+            elif now < due:
+                with anyio.move_on_after(min(due - now, _SILENCE_SECONDS) if self.ending else due - now):
+                    await self._timer.wait()
+            else:
+                if not dialogue.outbox:
+                    dialogue.post(silence)
+                self._covered_until, self._filling = max(due, now - _SILENCE_SECONDS) + _SILENCE_SECONDS, True
+        return None
+
+    def _settled(self, now: float) -> bool:
+        dialogue, output = self._dialogue, self._leg.output
+        if len(dialogue.outbox) > 1 or dialogue.pending_calls or self._leg.session is None:
+            self._last_activity = now
+        busy = dialogue.awaits_reply or output.replying or output.unconfirmed
+        return now - self._last_activity >= (
+            self._plan.settings.timeouts.close if busy else self._plan.reply_wait
+        )
+
+
+def _weight(event: Event) -> int:
+    return _EVENT_WEIGHT + (len(event.pcm) if isinstance(event, Audio) else 0)

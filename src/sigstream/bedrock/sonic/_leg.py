@@ -1,0 +1,134 @@
+"""One Bedrock session of a conversation."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+import anyio
+
+from ..._tasks import task_group
+from ...config import Settings
+from ...errors import SigStreamError, StreamConnectionError
+from ...signing import Credentials
+from .._session import Session, open_session
+from ._dialogue import Dialogue, Outgoing, Raw, ToolResult, Typed
+from ._events import Event, ToolCall, Usage
+from ._input import Prompt, Setup
+from ._output import Output
+
+logger = logging.getLogger("sigstream.sonic")
+
+# Shares of a session's life: after the first any turn boundary ends it, and at the second it ends anyway.
+_WILLING, _DEADLINE = 0.75, 0.95
+
+
+class Leg:
+    """Once `over` is set the next leg takes the dialogue, and this one only says goodbye."""
+
+    def __init__(self, setup: Setup, dialogue: Dialogue, emit: Callable[[Event], None]) -> None:
+        self._prompt = Prompt(setup)
+        self._dialogue = dialogue
+        self._emit = emit
+        self._own_calls: set[str] = set()
+        self._input_ended = False
+        self._willing_at = float("inf")
+        self.output = Output()
+        self.session: Session | None = None
+        self.credentials: Credentials | None = None
+        self.started, self.over = anyio.Event(), anyio.Event()
+        self.error: SigStreamError | None = None
+        self.finished = False  # with the whole conversation
+
+    async def run(self, model_id: str, settings: Settings, limit: float, earlier: Credentials | None) -> None:
+        try:
+            async with open_session(model_id, settings) as session, task_group() as tasks:
+                self.session, self.credentials = session, session._events._exchange.credentials
+                life = self._life(limit, earlier)
+                self._willing_at = anyio.current_time() + life * _WILLING
+                tasks.start_soon(self._feed, session)
+                tasks.start_soon(self._retire_after, life * _DEADLINE)
+                self.started.set()
+                await self._listen(session)
+                if not self._input_ended:
+                    raise StreamConnectionError("Bedrock closed the stream before the conversation had ended")
+            self.finished = not self.over.is_set()
+        except SigStreamError as error:
+            if self.over.is_set():
+                logger.info("A replaced session ended with %s", type(error).__name__)
+            else:
+                self.error = error
+        finally:
+            self._retire()
+            self.started.set()
+
+    @property
+    def accepted(self) -> bool:
+        return bool(self.session and self.session._events._exchange.accepted)
+
+    def _life(self, limit: float, earlier: Credentials | None) -> float:
+        # If the source gave the same credentials again, another early session would gain nothing.
+        if self.credentials and self.credentials.expires_at and not _same_key(self.credentials, earlier):
+            left = self.credentials.expires_at.timestamp() - time.time()
+            return min(limit, left) if left > 0 else limit
+        return limit
+
+    def _retire(self) -> None:
+        self.over.set()
+        self._dialogue.outbox_changed.notify()
+
+    async def _retire_after(self, seconds: float) -> None:
+        await anyio.sleep(seconds)
+        if not self._input_ended:
+            self._retire()
+
+    async def _listen(self, session: Session) -> None:
+        dialogue = self._dialogue
+        async for message in session:
+            for event in self.output.read(message):
+                # The next session hears the same audio, so a reply from this one would be a repeat.
+                if not self.over.is_set() or isinstance(event, Usage):
+                    if isinstance(event, ToolCall):
+                        self._own_calls.add(event.id)
+                    self._emit(event)
+            idle = self.output.between_turns and not dialogue.awaits_reply and not dialogue.closing
+            if idle and anyio.current_time() >= self._willing_at:
+                self._retire()
+
+    async def _feed(self, session: Session) -> None:
+        dialogue = self._dialogue
+
+        async def send(events: list[bytes]) -> None:
+            for event in events:
+                await session._send_json(event)
+
+        with suppress(SigStreamError):  # the listener gets the same error
+            await send(self._prompt.opening(dialogue.transcript))
+            while not self.over.is_set() and (dialogue.outbox or not dialogue.closing):
+                if dialogue.outbox:
+                    await send(self._events_for(dialogue.take()))
+                else:
+                    await dialogue.outbox_changed.wait()
+            self._input_ended = True
+            await send(self._prompt.closing())
+            await session.end()
+
+    def _events_for(self, item: Outgoing) -> list[bytes]:
+        match item:
+            case bytes():
+                return [self._prompt.audio(item)]
+            case Typed(text):
+                return self._prompt.user_text(text)
+            case ToolResult(call, content) if call.id in self._own_calls:
+                return self._prompt.tool_result(call.id, content)
+            case ToolResult():
+                return self._prompt.user_text(item.as_text())
+            case Raw(events):
+                return self._prompt.raw(events)
+
+
+def _same_key(one: Credentials, other: Credentials | None) -> bool:
+    return other is not None and (one.access_key_id, one.session_token) == (
+        other.access_key_id,
+        other.session_token,
+    )

@@ -1,0 +1,105 @@
+"""Tools. Whatever a tool does, the model gets a JSON object back."""
+
+import inspect
+import json
+import logging
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, is_dataclass
+from enum import Enum
+from functools import partial
+from typing import Any
+
+import anyio
+
+from ..._json import dump
+from ...errors import ConfigurationError
+from .._session import MAX_EVENT_SIZE, Json
+from . import _schema
+
+logger = logging.getLogger("sigstream.sonic")
+
+
+class Tool:
+    """A tool for the model. A plain function in `tools=` is the same as `Tool(function)`.
+
+    Args:
+        function: sync or async, taking keyword arguments. A sync one runs in a thread. Without a
+            function, the caller answers each `ToolCall` with `Conversation.send_tool_result`.
+        name: by default the function's.
+        description: by default the start of its docstring.
+        schema: the JSON schema of the arguments; by default made from its type hints and docstring.
+        timeout: seconds after which the model is told that the tool gave no answer.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any] | None = None,
+        *,
+        name: str | None = None,
+        description: str | None = None,
+        schema: Mapping[str, Any] | None = None,
+        timeout: float = 30.0,
+    ) -> None:
+        self.function = function
+        self.name: str = name or getattr(getattr(function, "func", function), "__name__", "")
+        if not re.fullmatch(r"[A-Za-z0-9_-]+", self.name):
+            raise ConfigurationError(f"A tool needs a name of letters, digits, _ and -, not {self.name!r}")
+        try:
+            self._shape = _schema.parameters(function, typed=schema is None) if function else None
+        except (TypeError, ValueError, NameError, RecursionError) as error:
+            raise ConfigurationError(
+                f"No schema can be made for {self.name}: {error}. Give schema="
+            ) from error
+        self.description: str = description or (function and _schema.summary(function)) or self.name
+        self.schema: Json = dict(schema or (self._shape.schema if self._shape else {"type": "object"}))
+        self.timeout = timeout
+
+    def _spec(self) -> Json:
+        return {
+            "name": self.name,
+            "description": self.description,
+            "inputSchema": {"json": dump(self.schema).decode()},
+        }
+
+    async def _run(self, arguments: Json) -> object:
+        assert self.function
+        assert self._shape
+        try:
+            call = partial(self.function, **self._shape.load(arguments))
+        except (ValueError, TypeError, OverflowError) as error:
+            return {"error": f"Bad arguments: {error}"}
+        try:
+            if inspect.iscoroutinefunction(self.function):
+                return await call()
+            result = await anyio.to_thread.run_sync(call, abandon_on_cancel=True)
+            return await result if inspect.isawaitable(result) else result
+        except anyio.get_cancelled_exc_class():
+            await anyio.lowlevel.checkpoint_if_cancelled()  # raises if it was we who cancelled
+            return {"error": "The tool was cancelled"}
+        except Exception as error:
+            logger.warning("The tool %s raised %s", self.name, type(error).__name__)
+            return {"error": f"{type(error).__name__}: {error}"}
+
+
+def _plain(value: object) -> object:
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, set | frozenset):
+        return list(value)
+    return value.value if isinstance(value, Enum) else str(value)
+
+
+def result_content(result: object) -> str:
+    """A string that holds a JSON object, which is all that Nova accepts."""
+    try:
+        content = json.dumps(result, default=_plain, allow_nan=False, ensure_ascii=False)
+        if not content.startswith("{"):
+            content = f'{{"result": {content}}}'
+        if len(dump(content)) > MAX_EVENT_SIZE - 10_000:
+            raise ValueError("it is too large")
+    except Exception as error:
+        return json.dumps({"error": f"The result cannot be sent as JSON: {error}"})
+    return content
