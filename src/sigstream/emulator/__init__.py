@@ -1,0 +1,9 @@
+"""A local endpoint that verifies and refuses as AWS does, for development and tests."""
+
+from ._call import Call
+from ._limits import Limits
+from ._recognizer import Hypothesis, Recognizer, Word
+from ._script import Script
+from ._server import Emulator
+
+__all__ = ["Call", "Emulator", "Hypothesis", "Limits", "Recognizer", "Script", "Word"]

@@ -1,0 +1,70 @@
+"""What an operation does with a stream. This base accepts anything and says nothing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import anyio
+
+from ..codec import Message
+from ..errors import ConfigurationError, ServiceError
+from ._call import Call
+from ._limits import Limits
+from ._recognizer import Recognizer, Word
+
+
+@dataclass(frozen=True, slots=True)
+class Context:
+    limits: Limits
+    recognizer: Callable[[int], Recognizer] | None
+    record: bool
+
+
+class Behaviour:
+    invalid_code = "ValidationException"
+    answers_at_once = True
+    bare_frames = False
+
+    def __init__(self, call: Call, context: Context) -> None:
+        self.call = call
+        self.context = context
+        self.limits = context.limits
+        self.stalled = False
+        self.opened_at = self.heard_at = anyio.current_time()
+
+    def invalid(self, why: str) -> ServiceError:
+        return ServiceError(self.invalid_code, why, 400)
+
+    def check_request(self) -> None:
+        """Raise the `ServiceError` that the service would."""
+
+    async def on_event(self, message: Message) -> None:
+        pass
+
+    def ends_input(self, message: Message) -> bool:
+        """Whether this bare frame is the last."""
+        return False
+
+    async def on_end(self) -> None:
+        pass
+
+    async def after_script(self) -> None:
+        pass
+
+    def deadlines(self) -> list[tuple[float, ServiceError]]:
+        """When the stream will be refused if nothing changes, and with what."""
+        too_long = f"The stream has reached its maximum duration of {self.limits.duration:g} seconds"
+        return [
+            (self.opened_at + self.limits.duration, ServiceError("LimitExceededException", too_long, 429))
+        ]
+
+    async def transcript(
+        self, words: list[Word], partial: bool, channel: int, fields: dict[str, Any]
+    ) -> None:
+        raise ConfigurationError(f"A script cannot send a transcript on {self.call.path}")
+
+    def note_audio(self, data: bytes, seconds: float) -> None:
+        self.heard_at = anyio.current_time()
+        self.call.audio_seconds += seconds
+        if self.context.record:
+            self.call.audio += data

@@ -1,0 +1,116 @@
+"""One request to the emulator: what the client sent, and the means to answer."""
+
+import json
+import threading
+import time
+from base64 import b64encode
+from collections.abc import Callable, Mapping
+from email.utils import formatdate
+from typing import Any
+from urllib.parse import parse_qsl
+from uuid import uuid4
+
+from .._tasks import Wakeup
+from ..codec import Message
+from ..errors import ServiceError
+from ._wire import Wire
+
+_OPTION_PREFIX = "x-amzn-transcribe-"
+
+
+def json_event(event_type: str, body: Mapping[str, Any]) -> Message:
+    return Message.event(event_type, json.dumps(body).encode(), content_type="application/json")
+
+
+def chunk_event(body: Mapping[str, Any]) -> Message:
+    return json_event("chunk", {"bytes": b64encode(json.dumps(body).encode()).decode()})
+
+
+class Call:
+    """A record of one stream.
+
+    Attributes:
+        transport: `http2` or `websocket`.
+        path: as it was sent, without the query.
+        headers: with lower-case names.
+        options: Transcribe's options by their bare names, or any other query parameters.
+        service: the signing name. It, `region`, `access_key_id` and `session_token` are set once verified.
+        events: the client's events, out of their envelopes.
+        chunks: for Bedrock, the JSON objects in those events.
+        audio: all the audio in them.
+        body: of a request whose input is not a stream.
+        ended: whether the input ended properly.
+        error: what the emulator refused the stream with.
+        closed: set when the emulator has finished with the stream.
+    """
+
+    def __init__(self, wire: Wire, clock_offset: float) -> None:
+        self._wire = wire
+        self._clock_offset = clock_offset
+        self._changed = Wakeup()
+        self._responded = False
+        self._response_headers: dict[str, str] = {}
+        self.transport = wire.transport
+        self.path, _, query = wire.target.partition("?")
+        self.headers = {name.lower(): value for name, value in wire.headers}
+        self.options = {
+            name: value for name, value in parse_qsl(query, True) if not name.startswith("X-Amz-")
+        }
+        for name, value in self.headers.items():
+            if name.startswith(_OPTION_PREFIX) and wire.transport == "http2":
+                self.options[name.removeprefix(_OPTION_PREFIX)] = value
+        self.request_id = str(uuid4())
+        self.service = self.region = self.access_key_id = ""
+        self.session_token: str | None = None
+        self.events: list[Message] = []
+        self.chunks: list[dict[str, Any]] = []
+        self.audio = bytearray()
+        self.body: bytes | None = None
+        self.event_count = 0
+        self.audio_seconds = 0.0
+        self.ended = False
+        self.error: ServiceError | None = None
+        self.closed = threading.Event()
+
+    def __repr__(self) -> str:
+        return f"<Call {self.path!r} over {self.transport}: {self.event_count} events>"
+
+    async def send(self, message: Message | bytes) -> None:
+        """Send an event, or bytes as they are. For use in a script's own steps."""
+        await self._respond()
+        await self._wire.send(message.encode() if isinstance(message, Message) else message)
+
+    def _now(self) -> float:
+        return time.time() + self._clock_offset
+
+    async def _until(self, condition: Callable[[], bool]) -> bool:
+        """Wait for `condition`; False if the input ends first."""
+        while not condition() and not self.ended:
+            await self._changed.wait()
+        return condition()
+
+    async def _respond(self, status: int = 200, headers: Mapping[str, str] | None = None) -> None:
+        if not self._responded:
+            self._responded = True
+            common = {"date": formatdate(self._now(), usegmt=True), "x-amzn-requestid": self.request_id}
+            stream = {"content-type": "application/vnd.amazon.eventstream", **self._response_headers}
+            await self._wire.respond(status, common | dict(headers or stream))
+
+    async def _refuse(self, error: ServiceError) -> None:
+        """As an HTTP status while that is possible, and otherwise as an exception frame."""
+        self.error = error
+        bedrock = self.path.startswith("/model/")
+        body = json.dumps({"message" if bedrock else "Message": error.message}).encode()
+        if self.transport == "http2" and not self._responded:
+            await self._respond(
+                error.status or 400, {"content-type": "application/json", "x-amzn-errortype": error.code}
+            )
+            await self._wire.send(body)
+        else:
+            kind = error.code[:1].lower() + error.code[1:] if bedrock else error.code
+            headers = {
+                ":message-type": "exception",
+                ":exception-type": kind,
+                ":content-type": "application/json",
+            }
+            await self.send(Message(headers, body))

@@ -1,0 +1,227 @@
+"""The emulator itself: its socket, its keys and its scripts."""
+
+import os
+import socket
+import ssl
+import tempfile
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import AbstractAsyncContextManager, ExitStack, asynccontextmanager, suppress
+from typing import Any, Self
+
+import anyio
+import anyio.from_thread
+
+from .._extras import require
+from .._tasks import task_group
+from ..config import ServiceSettings
+from ..errors import ConfigurationError, ServiceError
+from ..signing import Credentials
+from ..transport import Socket
+from ._behaviour import Context
+from ._call import Call
+from ._http2 import PREFACE, serve_http2
+from ._limits import Limits
+from ._recognizer import Recognizer, Sphinx
+from ._script import Script
+from ._stream import Access, Stream, logger
+from ._websocket import serve_websocket
+from ._wire import Gone, Link, Wire
+
+_HANDSHAKE_SECONDS = 10.0
+_SPARE_CONNECTIONS = 100
+_REGION = "us-east-1"
+
+
+class Emulator:
+    """Serves Transcribe, Bedrock and any other signed event stream, over both transports on one port.
+
+    `async with` runs it on the current event loop, and plain `with` in a thread of its own.
+
+    Args:
+        port: 0 picks a free one.
+        keys: access key ids and their secrets. By default there is one made-up pair.
+        tls: True makes a certificate (this needs the `local` extra); or give a server's context.
+        recognizer: makes a `Recognizer` for a sample rate. The default needs the `local` extra.
+            With None, a stream that has no script gets no results.
+        clock_offset: seconds by which the emulator's clock is ahead.
+        record: keep `calls`. Turn it off for an emulator that runs for long.
+    """
+
+    api_key = "emulator-api-key"
+
+    def __init__(
+        self,
+        *,
+        host: str = "127.0.0.1",
+        port: int = 0,
+        keys: Mapping[str, str] | None = None,
+        tls: bool | ssl.SSLContext = False,
+        recognizer: Callable[[int], Recognizer] | None = Sphinx,
+        limits: Limits | None = None,
+        clock_offset: float = 0.0,
+        record: bool = True,
+    ) -> None:
+        self.keys = dict(keys or {"EMULATORKEYID": "emulator-secret"})
+        self.recognizer = recognizer
+        self.limits = limits or Limits()
+        self.clock_offset = clock_offset
+        self.calls: list[Call] = []
+        self.url = ""
+        self.ca_bundle: str | None = None
+        """The file that a client must trust, when the emulator made its own certificate."""
+        self._address = (host, port)
+        self._tls = tls
+        self._record = record
+        self._scripts: deque[Script] = deque()
+        self._connections = self._streams = 0
+        self._running: AbstractAsyncContextManager[None] | None = None
+        self._thread = ExitStack()
+
+    @property
+    def credentials(self) -> Credentials:
+        return Credentials(*next(iter(self.keys.items())))
+
+    @property
+    def settings(self) -> ServiceSettings:
+        """Keywords that point `transcribe.open`, `bedrock.open` and the like at this emulator."""
+        settings = ServiceSettings(
+            endpoint_url=self.url, region=_REGION, credentials=self.credentials, proxy=False
+        )
+        if self.ca_bundle:
+            settings["ssl_context"] = ssl.create_default_context(cafile=self.ca_bundle)
+        return settings
+
+    @property
+    def environment(self) -> dict[str, str]:
+        """Environment variables that do the same, for any AWS client."""
+        return {
+            "AWS_ENDPOINT_URL_TRANSCRIBE_STREAMING": self.url,
+            "AWS_ENDPOINT_URL_BEDROCK_RUNTIME": self.url,
+            "AWS_REGION": _REGION,
+            "AWS_ACCESS_KEY_ID": self.credentials.access_key_id,
+            "AWS_SECRET_ACCESS_KEY": self.credentials.secret_access_key,
+        } | ({"AWS_CA_BUNDLE": self.ca_bundle} if self.ca_bundle else {})
+
+    def script(self, *, times: int | None = 1) -> Script:
+        """Queue a script for the next `times` streams, or with None for all that follow.
+
+        A scripted stream is still checked, but is not given to the recognizer.
+        """
+        if times is not None and times < 1:
+            raise ConfigurationError(f"times is 1 or more, or None, not {times!r}")
+        self._scripts.append(script := Script(times))
+        return script
+
+    async def __aenter__(self) -> Self:
+        self._running = self._run()
+        await self._running.__aenter__()
+        return self
+
+    async def __aexit__(self, *failure: Any) -> bool | None:
+        assert self._running
+        return await self._running.__aexit__(*failure)
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            portal = stack.enter_context(anyio.from_thread.start_blocking_portal())
+            stack.enter_context(portal.wrap_async_context_manager(self))
+            self._thread = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._thread.close()
+
+    @asynccontextmanager
+    async def _run(self) -> AsyncIterator[None]:
+        host, port = self._address
+        with ExitStack() as stack:
+            context = self._make_certificate(stack) if self._tls is True else self._tls or None
+            try:
+                family = socket.AF_INET6 if ":" in host else socket.AF_INET
+                listener = stack.enter_context(
+                    socket.create_server((host, port), family=family, backlog=4096)
+                )
+            except (OSError, OverflowError) as error:
+                raise ConfigurationError(
+                    f"The emulator cannot listen on {host} port {port}: {error}"
+                ) from error
+            listener.setblocking(False)
+            shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+            shown = f"[{shown}]" if ":" in shown else shown
+            self.url = f"{'https' if context else 'http'}://{shown}:{listener.getsockname()[1]}"
+            async with task_group() as tasks:
+                tasks.start_soon(self._accept, listener, context)
+                yield
+
+    def _make_certificate(self, stack: ExitStack) -> ssl.SSLContext:
+        authority = require("trustme", "local", "Making a certificate").CA()
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        authority.issue_cert(*{"localhost", "127.0.0.1", "::1", self._address[0]}).configure_cert(context)
+        self.ca_bundle = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "emulator-ca.pem")
+        authority.cert_pem.write_to_path(self.ca_bundle)
+        return context
+
+    async def _accept(self, listener: socket.socket, context: ssl.SSLContext | None) -> None:
+        async with task_group() as tasks:
+            while True:
+                await anyio.wait_readable(listener)
+                try:
+                    raw, _ = listener.accept()
+                except (BlockingIOError, ConnectionError):
+                    continue
+                except OSError:  # out of descriptors
+                    await anyio.sleep(0.1)
+                    continue
+                if self._connections < self.limits.streams + _SPARE_CONNECTIONS:
+                    self._connections += 1
+                    tasks.start_soon(self._serve_connection, raw, context)
+                else:
+                    raw.close()
+
+    async def _serve_connection(self, raw: socket.socket, context: ssl.SSLContext | None) -> None:
+        try:
+            with raw, suppress(Gone, OSError):
+                sock, data = Socket(raw), b""
+                with anyio.fail_after(_HANDSHAKE_SECONDS):
+                    if context:
+                        await sock.start_tls(context, None, ["h2", "http/1.1"])
+                    while len(data) < len(PREFACE):
+                        if not (more := await sock.receive()):
+                            return
+                        data += more
+                if data.startswith(PREFACE):
+                    await serve_http2(Link(sock), data, self._serve_request)
+                else:
+                    await serve_websocket(Link(sock), data, self._serve_request, self.limits.frame_size)
+        except Exception:  # one client's trouble must not reach the others
+            logger.debug("A connection failed", exc_info=True)
+        finally:
+            self._connections -= 1
+
+    async def _serve_request(self, wire: Wire) -> None:
+        call = Call(wire, self.clock_offset)
+        if self._record:
+            self.calls.append(call)
+        context = Context(self.limits, self.recognizer, self._record)
+        self._streams += 1
+        try:
+            with wire.scope:
+                await Stream(call, context, Access(self.keys, self.api_key)).serve(self._admit)
+        finally:
+            self._streams -= 1
+            call.closed.set()
+            result = f"refused: {call.error}" if call.error else "complete" if call.ended else "cut"
+            logger.info("%s over %s, %d events, %s", call.path, call.transport, call.event_count, result)
+
+    def _admit(self) -> Script | None:
+        if self._streams > self.limits.streams:
+            raise ServiceError(
+                "LimitExceededException", f"The limit is {self.limits.streams} streams at once", 429
+            )
+        script = self._scripts[0] if self._scripts else None
+        if script and script._times is not None:
+            script._times -= 1
+            if not script._times:
+                self._scripts.popleft()
+        return script

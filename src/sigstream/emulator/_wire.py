@@ -1,0 +1,67 @@
+"""The server's side of one request, whatever the transport."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from typing import ClassVar, Literal
+
+import anyio
+
+from .._tasks import Turns, Wakeup
+from ..transport import Socket
+
+PATIENCE = 60.0  # for a client that neither reads nor speaks
+
+
+class Gone(Exception):
+    """The client has left, or is being dropped."""
+
+
+class Link:
+    """A connection on which several tasks may write."""
+
+    def __init__(self, sock: Socket) -> None:
+        self.socket = sock
+        self._turns = Turns()
+
+    async def write(self, data: bytes) -> None:
+        try:
+            self.socket.write(data)
+            if self.socket.unsent:
+                async with self._turns:
+                    with anyio.fail_after(PATIENCE):
+                        await self.socket.drain()
+        except OSError as error:
+            raise Gone from error
+
+
+class Wire(ABC):
+    transport: ClassVar[Literal["http2", "websocket"]]
+
+    def __init__(self, method: str, target: str, headers: list[tuple[str, str]]) -> None:
+        self.method, self.target, self.headers = method, target, headers
+        self.changed = Wakeup()
+        self.inbox: deque[bytes] = deque()
+        self.input_closed = False
+        self.scope = anyio.CancelScope()  # cancelled when the client leaves
+
+    async def receive(self) -> bytes:
+        """All that has arrived; empty once the client has closed its side."""
+        while not self.inbox and not self.input_closed:
+            await self.changed.wait()
+        data = b"".join(self.inbox)
+        self.inbox.clear()
+        await self._consumed()
+        return data
+
+    @abstractmethod
+    async def _consumed(self) -> None: ...
+
+    @abstractmethod
+    async def respond(self, status: int, headers: dict[str, str]) -> None: ...
+
+    @abstractmethod
+    async def send(self, data: bytes) -> None:
+        """Cancelling this never leaves half of `data` behind."""
+
+    @abstractmethod
+    async def finish(self) -> None: ...
