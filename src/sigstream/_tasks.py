@@ -4,6 +4,7 @@ A live stream spends most of its CPU on wake-ups, so on asyncio these go straigh
 """
 
 import asyncio
+import inspect
 import socket
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -42,6 +43,15 @@ async def task_group() -> AsyncIterator[TaskGroup]:
     finally:
         error.__context__ = context
         del error, context
+
+
+async def call_anything(function: Callable[[], object]) -> object:
+    """Call a user's sync or async function. A sync one may block, so it runs in a thread."""
+    if inspect.iscoroutinefunction(function):
+        return await function()
+    # In a tuple, because trio refuses a coroutine from a thread.
+    (result,) = await anyio.to_thread.run_sync(lambda: (function(),), abandon_on_cancel=True)
+    return await result if inspect.isawaitable(result) else result
 
 
 class Wakeup:

@@ -1,6 +1,5 @@
 """Finding the credentials for one stream."""
 
-import inspect
 import os
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -10,6 +9,7 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 import anyio
 
 from .._extras import install_command
+from .._tasks import call_anything
 from ..errors import CredentialsError, SigStreamError, StreamTimeoutError
 from ..signing import Credentials
 from . import _botocore
@@ -75,13 +75,7 @@ async def _from_callable(source: Callable[[], Credentials | Awaitable[Credential
             f"credentials takes Credentials, a callable or a boto3 session, not {type(source).__name__}"
         )
     try:
-        found: object
-        if inspect.iscoroutinefunction(source):
-            found = source()
-        else:
-            found = await anyio.to_thread.run_sync(source, abandon_on_cancel=True)
-        if inspect.isawaitable(found):
-            found = await found
+        found = await call_anything(source)
     except SigStreamError:
         raise
     except Exception as error:

@@ -1,8 +1,8 @@
 """When to try again, and by which clock."""
 
-import random
 import time
 from datetime import UTC
+from random import uniform as _jitter
 
 from ..errors import ServiceError, SigStreamError, StreamTimeoutError
 from ._state import Response
@@ -59,4 +59,4 @@ def worth_retrying(error: SigStreamError) -> bool:
 def backoff(failures: int, error: SigStreamError, cap: float = _MAX_DELAY) -> float:
     """Exponential, with full jitter. A service that said no gets longer to recover than a network."""
     base = 0.5 if isinstance(error, ServiceError) else 0.1
-    return random.uniform(0, min(cap, base * 2 ** min(failures - 1, 10)))
+    return _jitter(0, min(cap, base * 2 ** min(failures - 1, 10)))

@@ -1,6 +1,5 @@
 """Tools. Whatever a tool does, the model gets a JSON object back."""
 
-import inspect
 import json
 import logging
 import re
@@ -13,6 +12,7 @@ from typing import Any
 import anyio
 
 from ..._json import dump
+from ..._tasks import call_anything
 from ...errors import ConfigurationError
 from .._session import MAX_EVENT_SIZE, Json
 from . import _schema
@@ -70,10 +70,7 @@ class Tool:
         except (ValueError, TypeError, OverflowError) as error:
             return {"error": f"Bad arguments: {error}"}
         try:
-            if inspect.iscoroutinefunction(self.function):
-                return await call()
-            result = await anyio.to_thread.run_sync(call, abandon_on_cancel=True)
-            return await result if inspect.isawaitable(result) else result
+            return await call_anything(call)
         except anyio.get_cancelled_exc_class():
             await anyio.lowlevel.checkpoint_if_cancelled()  # raises if it was we who cancelled
             return {"error": "The tool was cancelled"}

@@ -1,0 +1,82 @@
+import os
+
+import pytest
+import trustme
+
+from sigstream.emulator import Emulator
+from sigstream.stream import _retry
+from tests.support.peers import Peer
+
+SWITCHES = {
+    "outside": "also run the tests that need ../shared, Node and system programs",
+    "live": "also run the tests that talk to AWS, which costs money",
+}
+
+
+def pytest_addoption(parser):
+    for name, purpose in SWITCHES.items():
+        parser.addoption(f"--{name}", action="store_true", help=purpose)
+
+
+def pytest_ignore_collect(collection_path, config):
+    if collection_path.name in SWITCHES and not config.getoption(collection_path.name):
+        return True
+    return None
+
+
+@pytest.fixture(params=["asyncio", "trio"])
+def anyio_backend(request):
+    return request.param
+
+
+@pytest.fixture(params=["http2", "websocket"])
+def transport(request):
+    return request.param
+
+
+@pytest.fixture(autouse=True)
+def offline(monkeypatch):
+    """No test may find real keys, a real endpoint or the instance metadata service."""
+    for name in list(os.environ):
+        if name.startswith("AWS_") or name.lower().endswith(("_proxy", "_ca_bundle")):
+            monkeypatch.delenv(name)
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    for name in ("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE", "BOTO_CONFIG"):
+        monkeypatch.setenv(name, os.devnull)
+    monkeypatch.setattr(_retry, "_offsets", {})
+
+
+@pytest.fixture
+def no_backoff(monkeypatch):
+    monkeypatch.setattr(_retry, "_jitter", lambda low, high: 0)
+
+
+@pytest.fixture
+def emulator():
+    with Emulator(recognizer=None) as running:
+        yield running
+
+
+@pytest.fixture
+def aws(emulator, transport):
+    """The keywords that point a service's `open` at the emulator, on each transport."""
+    return emulator.settings | {"transport": transport}
+
+
+@pytest.fixture(scope="session")
+def authority():
+    return trustme.CA()
+
+
+@pytest.fixture
+def peer():
+    """Starts a server that plays a function on each connection."""
+    started = []
+
+    def start(play, **options):
+        started.append(Peer(play, **options))
+        return started[-1]
+
+    yield start
+    for each in started:
+        each.close()

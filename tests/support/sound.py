@@ -1,0 +1,74 @@
+"""Audio for tests, and a recognizer whose answers are known exactly."""
+
+import io
+import math
+import struct
+import wave
+from array import array
+from itertools import groupby
+
+from sigstream.emulator import Hypothesis, Word
+from tests.support.streams import ROOT
+
+SPEECH = ROOT / "examples" / "speech.wav"
+SPOKEN = "the weather is fine today so we will walk to the station"
+
+
+def tone(seconds, rate=16_000, hertz=440):
+    return array(
+        "h", (int(12_000 * math.sin(math.tau * hertz * n / rate)) for n in range(int(seconds * rate)))
+    ).tobytes()
+
+
+def level(value, seconds, rate=16_000):
+    return struct.pack("<h", value) * round(seconds * rate)
+
+
+def interleave(*channels):
+    return b"".join(
+        struct.pack(f"<{len(channels)}h", *frame)
+        for frame in zip(*(array("h", c) for c in channels), strict=True)
+    )
+
+
+def wav(pcm, rate=16_000, channels=1, width=2):
+    file = io.BytesIO()
+    with wave.open(file, "wb") as writer:
+        writer.setparams((channels, width, rate, 0, "NONE", ""))
+        writer.writeframes(pcm)
+    return file.getvalue()
+
+
+def pitch(pcm, rate):
+    """The frequency of a tone, from its upward zero crossings, leaving out the ends."""
+    values = array("h", pcm)[rate // 4 : -rate // 4]
+    return sum(a < 0 <= b for a, b in zip(values, values[1:], strict=False)) * rate / len(values)  # noqa: RUF007
+
+
+class Levels:
+    """Hears a run of equal samples as the word `w<value>`, final once the next run begins. Zeros are silence."""
+
+    def __init__(self, sample_rate):
+        self._rate, self._at, self._start, self._value = sample_rate, 0, 0, 0
+
+    def _word(self, partial=False):
+        word = Word(f"w{self._value}", self._start / self._rate, self._at / self._rate)
+        return [Hypothesis([word], partial)] if self._value else []
+
+    def feed(self, pcm):
+        values, found = array("h", pcm), []
+        uniform = pcm == pcm[:2] * len(values)
+        runs = (
+            [(values[0], len(values))]
+            if uniform and pcm
+            else [(v, len(list(run))) for v, run in groupby(values)]
+        )
+        for value, count in runs:
+            if value != self._value:
+                found += self._word()
+                self._start, self._value = self._at, value
+            self._at += count
+        return found + self._word(partial=True)
+
+    def finish(self):
+        return self._word()
