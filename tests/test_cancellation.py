@@ -79,18 +79,16 @@ async def cancel_natively(job, n):
 
 
 def client_sockets(port):
+    """How many TCP sockets this process has, leaving out the emulator's."""
     found = 0
-    for name in os.listdir("/dev/fd"):
-        with (
-            suppress(OSError),
-            socket.socket(fileno=socket.dup(int(name))) if _is_socket(name) else suppress() as sock,
-        ):
-            found += bool(sock) and sock.family == socket.AF_INET and sock.getsockname()[1] != port
+    for descriptor in map(int, os.listdir("/dev/fd")):
+        with suppress(OSError):  # not a socket, or just closed by the emulator
+            sock = socket.socket(fileno=descriptor)
+            try:
+                found += sock.family == socket.AF_INET and sock.getsockname()[1] != port
+            finally:
+                sock.detach()
     return found
-
-
-def _is_socket(name):
-    return os.fstat(int(name)).st_mode & 0o170000 == 0o140000
 
 
 @pytest.mark.parametrize("job", [plain, transcription, conversation])

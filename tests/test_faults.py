@@ -4,15 +4,24 @@ import base64
 import json
 import socket
 import threading
+import time
 
 import anyio
 import pytest
 from hyperframe import frame as frames
 from websockets.frames import Opcode
 
-from sigstream import Decoder, FramingError, ServiceError, StreamConnectionError, StreamTimeoutError, Timeouts
+from sigstream import (
+    Decoder,
+    FramingError,
+    ServiceError,
+    StreamConnectionError,
+    StreamTimeoutError,
+    Timeouts,
+    transcribe,
+)
 from tests.support.peers import Http2, WebSocket, hold, read_head
-from tests.support.streams import client_context, collect, event, open_stream, server_context
+from tests.support.streams import KEYS, client_context, collect, event, open_stream, server_context
 
 pytestmark = [pytest.mark.anyio, pytest.mark.usefixtures("no_backoff")]
 FRAME = event().encode()
@@ -312,13 +321,58 @@ async def test_websocket_messages_are_one_stream_of_bytes(peer):
     assert got == [event()] * 3
 
 
-async def test_bare_frames_on_a_websocket_end_with_a_close(peer):
+async def test_ending_bare_frames_on_a_websocket_leaves_it_open_for_the_last_results(peer):
     def play(sock):
         ws = WebSocket(sock)
         first = ws.read()
         assert (first.opcode, first.data) == (Opcode.BINARY, FRAME)
+        ws.protocol.send_ping(b"")
+        ws.flush()
+        assert ws.read().opcode is Opcode.PONG
         ws.protocol.send_binary(FRAME)
-        assert ws.read().opcode is Opcode.CLOSE
+        ws.protocol.send_close(1000)
         ws.flush()
 
     assert await run(peer(play), "websocket", sign_events=False) == [event()]
+
+
+async def test_a_proxy_cannot_put_its_own_data_before_the_tls(peer, authority):
+    proxy = peer(lambda sock: read_head(sock) and sock.sendall(b"HTTP/1.1 200 OK\r\n\r\n" + FRAME))
+    server = type("Behind", (), {"url": f"https://127.0.0.1:{proxy.port}"})
+    with pytest.raises(StreamConnectionError, match="data of its own"):
+        await run(server, proxy=proxy.url, ssl_context=client_context(authority))
+
+
+async def test_a_blocked_loop_is_no_reason_for_a_timeout(peer):
+    blocked, answered = threading.Event(), threading.Event()
+
+    def play(sock):
+        h2 = Http2(sock)
+        blocked.wait(30)
+        h2.respond()
+        h2.data(FRAME, end=True)
+        answered.set()
+
+    async with open_stream(peer(play), timeouts=Timeouts(response=0.2)) as events:
+        await events.send(event())
+        await anyio.wait_all_tasks_blocked()
+        blocked.set()
+        answered.wait(30)
+        time.sleep(0.3)  # the caller's own blocking work
+        assert await collect(events) == [event()]
+
+
+async def test_audio_that_never_left_is_not_success(peer):
+    def play(sock):
+        h2 = Http2(sock)
+        h2.respond()
+        ended.wait(30)
+        h2.data(b"", end=True)
+
+    ended = threading.Event()
+    settings = {"endpoint_url": peer(play).url, "region": "us-east-1", "credentials": KEYS}
+    with pytest.raises(StreamConnectionError, match="before the input had ended"):
+        async with transcribe.open(language_code="en-US", sample_rate=16_000, **settings) as session:
+            await session.send_audio(bytes(96_000))
+            await session.end()
+            ended.set()

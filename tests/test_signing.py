@@ -210,3 +210,9 @@ def test_the_chain_verifier_names_the_link():
     with pytest.raises(SignatureError, match="expired: event 2"):
         chain.verify(two, when=NOW + timedelta(minutes=6))
     assert chain.verify(two, when=NOW) == b"two"
+
+
+def test_a_token_that_is_not_text_is_only_a_mismatch():
+    headers = signer(token=TOKEN).sign("GET", URL).headers | {"x-amz-security-token": "\udfff"}
+    with pytest.raises(SignatureError, match="does not match"):
+        SigV4Verifier({"AKID": SECRET}).verify("GET", URL, headers)

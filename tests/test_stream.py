@@ -328,6 +328,9 @@ async def test_ipv6(transport):
         {"timeouts": 5},
         {"regoin": "us-east-1"},
         {"body": "text"},
+        {"method": "CONNECT"},
+        {"ssl_context": "ca.pem"},
+        {"proxy": True},
     ],
 )
 async def test_bad_arguments_are_refused_before_connecting(emulator, options):
@@ -378,3 +381,23 @@ async def test_the_reader_works_alone_at_every_split():
             await collect(EventStreamReader(source), got)
         await source.aclose()
         assert got == [event(b"1")]
+
+
+async def test_a_lone_reader_whose_generator_was_cancelled_does_not_look_finished():
+    async def source():
+        scope.cancel()
+        await anyio.sleep_forever()
+        yield b""
+
+    reader = EventStreamReader(source())
+    with anyio.CancelScope() as scope:
+        await anext(reader)
+    with pytest.raises(StreamClosedError):
+        await anext(reader)
+
+
+async def test_the_callers_exception_is_itself_under_a_cancelled_scope_too(emulator):
+    with pytest.raises(KeyError), anyio.CancelScope() as scope:
+        async with open_stream(emulator):
+            scope.cancel()
+            raise KeyError

@@ -8,10 +8,16 @@ import inspect
 import socket
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+from concurrent.futures import Future
+from contextlib import asynccontextmanager, suppress
+from contextvars import copy_context
+from threading import Thread
+from typing import Any, TypeVar
 
 import anyio
 from anyio.abc import TaskGroup
+
+T = TypeVar("T")
 
 
 def _asyncio_loop() -> asyncio.AbstractEventLoop | None:
@@ -33,9 +39,11 @@ async def task_group() -> AsyncIterator[TaskGroup]:
             tasks.cancel_scope.cancel()
         return
     except BaseExceptionGroup as group:
-        if len(group.exceptions) > 1:
+        # trio adds its cancellation to an error raised under a cancelled scope. That is raised again anyway.
+        errors = [each for each in group.exceptions if not isinstance(each, anyio.get_cancelled_exc_class())]
+        if len(errors) != 1:
             raise
-        error = group.exceptions[0]
+        error = errors.pop()
     # Raised outside the handler, so that the group does not become its context.
     context = error.__context__
     try:
@@ -45,12 +53,30 @@ async def task_group() -> AsyncIterator[TaskGroup]:
         del error, context
 
 
+async def in_thread(function: Callable[[], T]) -> T:
+    """Run a call that may block for ever. If this is cancelled, the call is left to finish on its own.
+
+    anyio's threads would keep the process from exiting, and forty stuck ones would stall every other call.
+    """
+    done, loop, outcome = anyio.Event(), _asyncio_loop(), Future[T]()
+    token: Any = anyio.lowlevel.current_token().native_token
+
+    def run() -> None:
+        try:
+            outcome.set_result(function())
+        except BaseException as error:
+            outcome.set_exception(error)
+        with suppress(RuntimeError):  # the loop has closed
+            (loop.call_soon_threadsafe if loop else token.run_sync_soon)(done.set)
+
+    Thread(target=copy_context().run, args=(run,), daemon=True).start()
+    await done.wait()
+    return outcome.result()
+
+
 async def call_anything(function: Callable[[], object]) -> object:
     """Call a user's sync or async function. A sync one may block, so it runs in a thread."""
-    if inspect.iscoroutinefunction(function):
-        return await function()
-    # In a tuple, because trio refuses a coroutine from a thread.
-    (result,) = await anyio.to_thread.run_sync(lambda: (function(),), abandon_on_cancel=True)
+    result = function() if inspect.iscoroutinefunction(function) else await in_thread(function)
     return await result if inspect.isawaitable(result) else result
 
 

@@ -7,6 +7,8 @@ import wave
 from array import array
 from itertools import groupby
 
+import av
+
 from sigstream.emulator import Hypothesis, Word
 from tests.support.streams import ROOT
 
@@ -46,7 +48,7 @@ def pitch(pcm, rate):
 
 
 class Levels:
-    """Hears a run of equal samples as the word `w<value>`, final once the next run begins. Zeros are silence."""
+    """Hears a run of equal samples as the word `w<value>`, final when the run ends. Zeros are silence."""
 
     def __init__(self, sample_rate):
         self._rate, self._at, self._start, self._value = sample_rate, 0, 0, 0
@@ -72,3 +74,32 @@ class Levels:
 
     def finish(self):
         return self._word()
+
+
+def encode(pcm, container, codec, rate=16_000, channels=1, video=False):
+    """A file as FFmpeg's own encoders write it."""
+    file, layout = io.BytesIO(), {1: "mono", 2: "stereo", 6: "5.1"}[channels]
+    with av.open(file, "w", format=container) as output:
+        if video:
+            picture = output.add_stream("mpeg4", rate=1, width=16, height=16)
+        track = output.add_stream(codec, rate=rate, layout=layout)
+        if video:
+            output.mux([*picture.encode(av.VideoFrame(16, 16, "yuv420p")), *picture.encode(None)])
+        frame = av.AudioFrame("s16", layout, len(pcm) // (2 * channels))
+        frame.sample_rate, frame.pts = rate, 0
+        memoryview(frame.planes[0])[: len(pcm)] = pcm
+        output.mux([*track.encode(frame), *track.encode(None)])
+    return file.getvalue()
+
+
+class Pipe(io.RawIOBase):
+    """Bytes that cannot be sought, and that come a few at a time."""
+
+    def __init__(self, data):
+        self._file = io.BytesIO(data)
+
+    def readable(self):
+        return True
+
+    def read(self, count=-1):
+        return self._file.read(min(count, 1001))

@@ -11,6 +11,7 @@ from ._pcm import AudioFormat
 
 # A file that decodes to this much less than it declares is cut off. Codecs' padding stays below it.
 _SHORTFALL = 0.3
+_LONGEST_LEAD_IN = 3600
 
 
 class _Nameless:
@@ -23,23 +24,32 @@ class _Nameless:
 
 
 def decode(
-    source: Input, cleanup: ExitStack, choose: Callable[[AudioFormat], AudioFormat], known_cut: bool
+    source: Input,
+    cleanup: ExitStack,
+    choose: Callable[[AudioFormat], AudioFormat],
+    *,
+    known_cut: bool,
+    ignore_length: bool,
 ) -> Recording:
     """Decode the first sound track to the PCM format that `choose` picks for it."""
     av = require("av", "audio", f"{source.name} is not a 16-bit PCM WAV at a rate the service takes, so it")
     try:
         # A playlist must not make FFmpeg open other files or URLs.
-        options = {"protocol_whitelist": "none"}
+        options = {"protocol_whitelist": "none"} | ({"ignore_length": "1"} if ignore_length else {})
+        # Older PyAV fails on tags that are not UTF-8 unless told otherwise, and newer has no such switch.
+        lenient = {"metadata_errors": "ignore"} if hasattr(av.container.Container, "metadata_errors") else {}
         container = cleanup.enter_context(
-            av.open(_Nameless(source), "r", container_options=options, metadata_errors="ignore")
+            av.open(_Nameless(source), "r", container_options=options, **lenient)
         )
     except av.FFmpegError as error:
-        piped = "" if source.seekable() else ". Some formats, such as M4A, need a file and not a pipe"
-        raise AudioError(f"{source.name} is not audio, or is damaged: {error.strerror}{piped}") from error
+        raise AudioError(
+            f"{source.name} is not audio, or is damaged: {error.strerror}{source.pipe_advice}"
+        ) from error
     track = next(iter(container.streams.audio), None)
-    if track is None or track.codec_context is None or not track.rate:
+    codec = track and (track.cctx if hasattr(track, "cctx") else track.codec_context)  # renamed in PyAV 19
+    if track is None or not codec or not codec.sample_rate:
         raise AudioError(f"{source.name} has no sound track that can be decoded")
-    output = choose(AudioFormat(track.rate, track.channels))
+    output = choose(AudioFormat(codec.sample_rate, len(codec.layout.channels)))
     duration = float(track.duration * track.time_base) if track.duration else None
     if duration is None and container.duration and len(container.streams) == 1:
         duration = container.duration / av.time_base
@@ -48,6 +58,9 @@ def decode(
     # These state no length, or may not, and FFmpeg then estimates one from the bit rate.
     exact = container.format.name not in ("aac", "mp3") or track.start_time
     damaged = known_cut
+    # A video's sound can start after its picture, and subtitles are timed by the picture.
+    late = (track.start_time or 0) * track.time_base - (container.start_time or 0) / av.time_base
+    lead_in = round(late * output.sample_rate) if _SHORTFALL < late < _LONGEST_LEAD_IN else 0
 
     def frames() -> Iterator[Any]:
         nonlocal damaged
@@ -63,6 +76,9 @@ def decode(
     def blocks() -> Iterator[tuple[bytes, float]]:
         second, pending, total = output.sample_rate * output.frame_size, bytearray(), 0.0
         step = second if source.seekable() else output.sample_rate // 10 * output.frame_size
+        for _ in range(lead_in // output.sample_rate):
+            yield bytes(second), 1.0
+        pending += bytes(lead_in % output.sample_rate * output.frame_size)
         for frame in _resampled(av, frames(), output):
             pending += memoryview(frame.planes[0])[: frame.samples * output.frame_size]
             total += frame.samples / output.sample_rate
@@ -74,7 +90,7 @@ def decode(
         if total and (damaged or (exact and duration and total < duration - _SHORTFALL)):
             source.warn_cut_off()
 
-    return Recording(output, duration, blocks())
+    return Recording(output, duration and duration + lead_in / output.sample_rate, blocks())
 
 
 def _resampled(av: Any, frames: Iterator[Any], output: AudioFormat) -> Iterator[Any]:

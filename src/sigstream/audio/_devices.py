@@ -9,6 +9,7 @@ from typing import Any, Self
 import anyio
 
 from .._extras import require
+from .._tasks import in_thread
 from ..errors import AudioError
 from ._input import logger
 from ._pcm import Buffer, as_bytes
@@ -83,7 +84,7 @@ class _Device:
         self._stirred.set()
 
     async def _wait_for_device(self) -> None:
-        if not await anyio.to_thread.run_sync(self._stirred.wait, _DEVICE_TIMEOUT, abandon_on_cancel=True):
+        if not await in_thread(lambda: self._stirred.wait(_DEVICE_TIMEOUT)):
             raise AudioError(f"The {self._what} has stood still for {_DEVICE_TIMEOUT:g} s; was it unplugged?")
         self._stirred.clear()
 

@@ -17,10 +17,12 @@ _CONTAINER = re.compile(
     rb"|\x1a\x45\xdf\xa3|\x30\x26\xb2\x75|....(ftyp|moov)",
     re.DOTALL,
 )
-# MP3 and AAC have only a frame header, which samples can imitate; so it must recur.
-_MPEG_AUDIO = re.compile(rb"(\xff[\xe2\xe3\xf1\xf2\xf3\xf9\xfa\xfb])[\x10-\xef](.{20,1450}?\1){2}", re.DOTALL)
+# MPEG audio, AAC, AC-3 and transport streams have only a frame header, which samples can imitate.
+_FRAMED = re.compile(
+    rb"\0*(\xff[\xe2\xe3\xf1-\xf5\xf9-\xfd][\x10-\xef]|\x0b\x77)|\x47(.{187}\x47){8}", re.DOTALL
+)
 _TEXT = re.compile(rb"(\xef\xbb\xbf)?[\t\r\n -~]+")
-_HEAD_SIZE = 3000
+_HEAD_SIZE = 4000
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +62,20 @@ def is_container(head: bytes) -> bool:
     return bool(_CONTAINER.match(head))
 
 
+def _is_framed(head: bytes) -> bool:
+    """Whether a frame header opens `head` and comes again twice, evenly spaced."""
+    if not (match := _FRAMED.match(head)) or not match[1]:
+        return bool(match)
+    sync, start = match[1][:2], match.start(1)
+    second = head.find(sync, start + 20)
+    # Padding makes frames differ by a byte or two.
+    return second > 0 and (
+        sync in head[2 * second - start - 2 : 2 * second - start + 4]
+        or sync[1] in (0xF1, 0xF9)
+        or b"Xing" in head[:200]
+    )
+
+
 def read_recording(source: Input, needs: Needs, cleanup: ExitStack, *, named: bool) -> Recording:
     """Open `source`, and read far enough to know that it holds audio. `named` means it is a path."""
     head = source.read_exactly(_HEAD_SIZE)
@@ -69,7 +85,7 @@ def read_recording(source: Input, needs: Needs, cleanup: ExitStack, *, named: bo
     recording = _choose_reader(source, head, needs, cleanup, named)
     first = next(recording.blocks, None)
     if first is None:
-        raise AudioError(f"{source.name} holds no audio")
+        raise AudioError(f"{source.name} holds no audio{source.pipe_advice}")
     return Recording(recording.format, recording.duration, chain([first], recording.blocks))
 
 
@@ -79,7 +95,7 @@ def _choose_reader(source: Input, head: bytes, needs: Needs, cleanup: ExitStack,
         recording = (_compressed.read_flac if needs.encoding == "flac" else _compressed.read_ogg_opus)(source)
         needs.check(recording.format, source.name)
         return recording
-    if not is_container(head) and not _MPEG_AUDIO.match(head):
+    if not is_container(head) and not (needs.encoding == "pcm" and _is_framed(head)):
         text = _TEXT.fullmatch(head)
         if (needs.sample_rate or needs.encoding != "pcm") and not (named and text):
             source.commit()
@@ -90,7 +106,7 @@ def _choose_reader(source: Input, head: bytes, needs: Needs, cleanup: ExitStack,
     if needs.encoding not in LINEAR:
         raise ConfigurationError(f"{source.name} is not raw {needs.encoding}; leave media_encoding out")
 
-    cut = False
+    cut = stale = False
     if head.startswith(b"RIFF") and head[8:12] == b"WAVE":
         header = _wav.read_header(source)
         if header.format:
@@ -100,6 +116,7 @@ def _choose_reader(source: Input, head: bytes, needs: Needs, cleanup: ExitStack,
                 source.commit()
                 return _uncompressed(source, header.format, output, header.size)
         cut = source.size is not None and (header.size or 0) > source.size - source.tell()
+        stale = source.seekable() and not cut and _wav.has_more_samples(source, header.size)
     elif head.startswith(b"OggS") and source.seekable():
         cut = _compressed.ogg_is_cut_off(source)
     source.rewind()
@@ -114,7 +131,7 @@ def _choose_reader(source: Input, head: bytes, needs: Needs, cleanup: ExitStack,
         return needs.output_for(found)
 
     try:
-        return decode(source, cleanup, choose, cut)
+        return decode(source, cleanup, choose, known_cut=cut, ignore_length=stale)
     except AudioError as error:
         if is_container(head):
             raise

@@ -78,5 +78,9 @@ class Input:
     def tell(self) -> int:
         return self._file.tell() - self._start
 
+    @property
+    def pipe_advice(self) -> str:
+        return "" if self.seekable() else ". Some formats, such as M4A, need a file and not a pipe"
+
     def warn_cut_off(self) -> None:
         logger.warning("%s is cut off or damaged; using the audio that it holds", self.name)

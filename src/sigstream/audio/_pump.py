@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable
 
 import anyio
 
+from ..errors import StreamClosedError
 from ._source import Source
 
 
@@ -30,7 +31,9 @@ class Pump:
             try:
                 await source.play(send, chunk_seconds)
             except Exception as error:
-                self.keep(error)
+                # A chunk that was already due can meet the end that stopped us.
+                if not (self._scope.cancel_called and isinstance(error, StreamClosedError)):
+                    self.keep(error)
         try:
             await end()
         except Exception as error:

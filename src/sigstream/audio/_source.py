@@ -57,6 +57,8 @@ async def open_source(audio: AudioInput, needs: Needs, speed: float) -> AsyncIte
             yield await _from_file(opener, isinstance(audio, str | os.PathLike), needs, speed, worker)
         elif isinstance(audio, Microphone):
             heard = AudioFormat(audio.sample_rate, audio.channels)
+            if needs.encoding != "pcm":
+                raise ConfigurationError("A microphone gives PCM; leave media_encoding out")
             needs.check(heard, "the microphone")
             async with audio:
                 yield _from_chunks(

@@ -25,12 +25,15 @@ def read_header(source: Input) -> WavHeader:
     """Read up to the first sample."""
     riff_size, at = int.from_bytes(source.read_exactly(12)[4:8], "little"), 4
     fields = b""
+    odd = False
     while len(head := source.read_exactly(8)) == 8:
+        if odd and not head[:1].isalpha():  # some writers leave out the pad byte after an odd size
+            head, at = head[1:] + source.read_exactly(1), at + 1
         size, at = int.from_bytes(head[4:], "little"), at + 8
         if head[:4] == b"data" and len(fields) >= 16:
             unknown = size >= _PLACEHOLDER or (size == 0 and not at < riff_size < _PLACEHOLDER)
             return WavHeader(_format(fields, source.name), None if unknown else size)
-        left = size + size % 2
+        left, odd = size, bool(size % 2)
         at += left
         if head[:4] == b"fmt ":
             fields = source.read_exactly(min(left, 64))
@@ -64,6 +67,13 @@ def read_samples(source: Input, size: int | None, block_size: int) -> Iterator[b
         yield following
     while data := source.read(block_size):
         yield data
+
+
+def has_more_samples(source: Input, size: int | None) -> bool:
+    """Whether a seekable file, read up to its first sample, has more of them than `size` says."""
+    source.seek(source.tell() + (size or 0))
+    following = source.read_exactly(8)
+    return size is not None and len(following) == 8 and not _is_chunk(following, source)
 
 
 def _is_chunk(head: bytes, source: Input) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TypeVar
 
-import anyio
+from .._tasks import in_thread
 
 T = TypeVar("T")
 
@@ -23,9 +23,7 @@ class Worker:
         self._busy = self._closed = False
 
     async def call(self, function: Callable[[], T]) -> T:
-        return await anyio.to_thread.run_sync(
-            self._run, function, abandon_on_cancel=True, limiter=_own_thread()
-        )
+        return await in_thread(lambda: self._run(function))
 
     def _run(self, function: Callable[[], T]) -> T:
         with self._lock:
@@ -45,8 +43,3 @@ class Worker:
             self._closed = True
             if not self._busy:
                 self.cleanup.close()
-
-
-def _own_thread() -> anyio.CapacityLimiter:
-    # Forty quiet pipes would otherwise take all of anyio's threads, and stall every other stream.
-    return anyio.CapacityLimiter(1)

@@ -8,11 +8,14 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from importlib.util import find_spec
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from ..errors import ConfigurationError, CredentialsError
 from ..signing import Credentials
 
-_lock = threading.Lock()  # sessions are not thread-safe
+# Sessions are not thread-safe. Each has its own lock, so that one that hangs holds up no other.
+_locks: WeakKeyDictionary[Any, threading.Lock] = WeakKeyDictionary()
+_profile_lock, _cache_lock = threading.Lock(), threading.Lock()
 _LONGEST_LIFETIME = 36 * 3600
 
 
@@ -45,19 +48,20 @@ def _shared_session(surroundings: object) -> Any:
     return botocore.session.Session()
 
 
-def _session(given: Any) -> Any:
+def _session(given: Any, purpose: str) -> Any:
     if given is not None:
         return given
     # One session serves every stream, and so caches credentials, until what it was read from changes.
     variables = frozenset(item for item in os.environ.items() if item[0].startswith(("AWS_", "HOME")))
-    return _shared_session((variables, _files()))
+    with _cache_lock:
+        return _shared_session((purpose, variables, _files()))
 
 
 def read_profile(given: Any) -> dict[str, Any]:
     """The active profile's settings, with its `services` section in place of that section's name."""
-    with _lock:
+    with _profile_lock:
         try:
-            session = _session(given)
+            session = _session(given, "profile")
             profile, region = {}, getattr(session, "region_name", None)
             if not hasattr(session, "get_scoped_config"):
                 # boto3 shows no more of its profile than the name.
@@ -75,9 +79,10 @@ def read_profile(given: Any) -> dict[str, Any]:
 
 
 def read_credentials(given: Any) -> Credentials | None:
-    with _lock:
+    session = _session(given, "credentials")
+    with _locks.setdefault(session, threading.Lock()):
         try:
-            source = _session(given).get_credentials()
+            source = session.get_credentials()
             if source is None:
                 return None
             frozen = source.get_frozen_credentials()

@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 import anyio
 
 from .._extras import install_command
-from .._tasks import call_anything
+from .._tasks import call_anything, in_thread
 from ..errors import CredentialsError, SigStreamError, StreamTimeoutError
 from ..signing import Credentials
 from . import _botocore
@@ -59,7 +59,7 @@ async def _from_botocore(session: AwsSession | None) -> Credentials:
         raise CredentialsError(
             f"No AWS credentials found. {tried}. For profiles, SSO and roles: {install_command('aws')}"
         )
-    if found := await anyio.to_thread.run_sync(_botocore.read_credentials, session, abandon_on_cancel=True):
+    if found := await in_thread(lambda: _botocore.read_credentials(session)):
         return found
     if session is not None:
         raise CredentialsError("The session given as credentials has none")

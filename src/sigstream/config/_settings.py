@@ -7,8 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypedDict, cast
 
-import anyio
-
+from .._tasks import in_thread
 from ..errors import ConfigurationError
 from ..signing import Credentials
 from ..transport import Proxy, Route, Timeouts
@@ -81,13 +80,17 @@ def split_keywords(
 
 
 async def resolve(given: ServiceSettings) -> Settings:
+    if not isinstance(given.get("ssl_context"), ssl.SSLContext | None):
+        raise ConfigurationError("ssl_context takes an ssl.SSLContext; for a CA file, set AWS_CA_BUNDLE")
+    if given.get("proxy") and not isinstance(given["proxy"], str):
+        raise ConfigurationError("proxy takes a URL, or False for no proxy")
     source = given.get("credentials")
     session = (
         source if not isinstance(source, Credentials | None) and isinstance(source, AwsSession) else None
     )
     profile: dict[str, Any] = {}
     if session is not None or _botocore.worth_reading_profile():
-        profile = await anyio.to_thread.run_sync(_botocore.read_profile, session, abandon_on_cancel=True)
+        profile = await in_thread(lambda: _botocore.read_profile(session))
 
     region = (
         given.get("region")

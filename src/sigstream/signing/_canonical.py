@@ -57,7 +57,7 @@ def parse_url(url: str) -> Url:
 
 
 def escape(text: str | bytes) -> str:
-    return quote(text, safe="")
+    return quote(text.encode(errors="replace") if isinstance(text, str) else text, safe="")
 
 
 def parse_query(query: str) -> Query:

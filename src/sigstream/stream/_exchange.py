@@ -1,6 +1,7 @@
 """One stream, from its first attempt to its outcome."""
 
 import logging
+import time
 from collections.abc import Awaitable, Callable
 
 import anyio
@@ -53,7 +54,8 @@ class Exchange:
         self._connection: Connection | None = None
         self._chain: Chain | None = None
         self._response: Response | None = None
-        self.accepted = self._greeted = False
+        self.accepted = self._greeted = self._input_sent = False
+        self._responded_at = 0.0
         self._doubtful_body = bytearray()
 
     async def opened(self) -> None:
@@ -97,7 +99,9 @@ class Exchange:
                 logger.debug("Connecting to %s://%s, attempt %d", url.scheme, url.authority, attempt)
                 if (error := await self._attempt(offset)) is None:
                     break
-                skewed = self.writer.replayable and _retry.learn_skew(peer, offset, error, self._response)
+                skewed = self.writer.replayable and _retry.learn_skew(
+                    peer, offset, error, self._response, self._responded_at
+                )
                 if attempt == self._settings.max_attempts or not (skewed or self._may_retry(error)):
                     break
                 logger.info("Retrying %s after %s", url.authority, _kind(error))
@@ -105,6 +109,10 @@ class Exchange:
                 self.accepted = False
                 await anyio.sleep(0 if skewed else _retry.backoff(attempt, error))
             self._conclude(error)
+        except Exception as unexpected:
+            failure = StreamConnectionError(f"The stream failed: {unexpected!r}", retryable=False)
+            failure.__cause__ = unexpected
+            self._conclude(failure)
         finally:
             self.abandon()
 
@@ -117,6 +125,7 @@ class Exchange:
         self._response, self.accepted, self._greeted = None, False, False
         self._doubtful_body.clear()
         self.reader.restart()
+        self._input_sent = False
         error: SigStreamError | None = None
         try:
             await (await self._connect(clock_offset)).run()
@@ -131,7 +140,7 @@ class Exchange:
                 truncated.args = (f"{error}. {truncated}",) if error else truncated.args
                 truncated.__cause__ = error
                 return truncated
-        if error is None and self._request.outlasts_input and not self.writer.ended:
+        if error is None and self._request.outlasts_input and not self._input_sent:
             return StreamConnectionError("The service closed the stream before the input had ended")
         return error
 
@@ -197,7 +206,7 @@ class Exchange:
     def on_response(self, status: int, headers: dict[str, str]) -> None:
         assert self._connection
         logger.debug("Response %d from %s", status, self._request.url.authority)
-        self._response = Response(status, headers)
+        self._response, self._responded_at = Response(status, headers), time.time()
         if self._request.websocket:
             self.accepted = status == 101
         elif status >= 300:
@@ -252,6 +261,7 @@ class Exchange:
         self.writer.changed.notify()
 
     def on_stop(self) -> None:
+        self._input_sent = bool(self.writer.ended and self._connection and self._connection.flushed)
         self._connection = None
         self.writer.detach()
 

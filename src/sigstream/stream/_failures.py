@@ -74,7 +74,9 @@ def redact(error: SigStreamError, *secrets: str | None) -> None:
         for secret in secrets:
             if secret:
                 text = text.replace(secret, "<redacted>").replace(quote(secret, safe=""), "<redacted>")
-        return re.sub(r"(X-Amz-(Signature|Credential|Security-Token)=)[^&\s]+", r"\1<redacted>", text)
+        return re.sub(
+            r"(?i)(x-amz-(signature=|credential=|security-token[:=] ?))[^&\s]+", r"\1<redacted>", text
+        )
 
     error.args = tuple(clean(part) if isinstance(part, str) else part for part in error.args)
     if isinstance(error, ServiceError):

@@ -84,7 +84,8 @@ async def open(
         service: the signing name, such as `polly`.
         headers: the operation's own headers. They are signed.
         body: makes this an ordinary signed request, of which only the response is a stream.
-        sign_events: off for an operation that takes bare frames.
+        sign_events: off for an operation that takes bare frames. A WebSocket then has no way to mark
+            the end of the input, so send the operation's own last event before `end`.
         max_frame_size: the largest frame to accept, in bytes.
     """
     given, _ = split_keywords(settings, ())
@@ -93,6 +94,10 @@ async def open(
     request = Request.to(url, service, headers)
     if body is not None and (request.websocket or isinstance(body, str)):
         raise ConfigurationError("A body must be bytes, and needs an https:// or http:// URL")
+    if method.upper() not in ("POST", "PUT", "GET", "PATCH"):
+        raise ConfigurationError(f"method is POST, PUT, GET or PATCH, not {method!r}")
+    if not isinstance(max_frame_size, int) or max_frame_size < 16:
+        raise ConfigurationError(f"max_frame_size is a number of bytes, not {max_frame_size!r}")
     request.method, request.body = method, None if body is None else bytes(body)
     request.sign_events, request.max_frame_size = sign_events, max_frame_size
     async with connect(request, await resolve(given)) as events:

@@ -73,10 +73,11 @@ class EventStreamReader:
                     self._decode(data)
             except SigStreamError as error:
                 self._outcome.done, self._outcome.error = True, error
-            except Exception as error:
-                # A generator that raised would look finished on the next read.
-                self._outcome.done = True
-                self._outcome.error = StreamClosedError(f"The source failed earlier: {error!r}")
+            except BaseException as error:
+                # A generator that raised, or was cancelled, would look finished on the next read.
+                if isinstance(error, Exception) or getattr(self._source, "ag_frame", True) is None:
+                    self._outcome.done = True
+                    self._outcome.error = StreamClosedError(f"The source was ended earlier by {error!r}")
                 raise
 
 

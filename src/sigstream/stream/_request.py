@@ -81,7 +81,6 @@ class Request:
                 signed.url,
                 signed.headers,
                 max_message_size=max(self.max_frame_size, MAX_FRAME_SIZE) * 2,
-                close_on_end=not self.sign_events and self.last_frame is None,
             )
         headers = dict(signed.headers)
         pseudo = {

@@ -1,6 +1,5 @@
 """When to try again, and by which clock."""
 
-import time
 from datetime import UTC
 from random import uniform as _jitter
 
@@ -30,7 +29,9 @@ def clock_offset(peer: object) -> float:
     return _offsets.get(peer, 0.0)
 
 
-def learn_skew(peer: object, used: float, error: SigStreamError, response: Response | None) -> bool:
+def learn_skew(
+    peer: object, used: float, error: SigStreamError, response: Response | None, received_at: float
+) -> bool:
     """Whether a request signed with the offset `used` was refused for its time. Corrects the offset."""
     if not isinstance(error, ServiceError) or error.code not in _SKEW_CODES or response is None:
         return False
@@ -38,7 +39,7 @@ def learn_skew(peer: object, used: float, error: SigStreamError, response: Respo
 
     try:
         date = parsedate_to_datetime(response.headers.get("date", ""))
-        offset = date.replace(tzinfo=date.tzinfo or UTC).timestamp() - time.time()
+        offset = date.replace(tzinfo=date.tzinfo or UTC).timestamp() - received_at
     except (ValueError, OverflowError):
         return False
     if abs(offset - used) < _SKEW_THRESHOLD or date.year > 9000:

@@ -61,9 +61,7 @@ class Plan:
             return replace(Request.to(url, SERVICE.signing_name, headers), outlasts_input=True)
         if self.operation is SCRIBE:
             raise ConfigurationError("HealthScribe has no WebSocket endpoint; use transport='http2'")
-        query = "&".join(
-            f"{name}={escape(text.encode(errors='replace'))}" for name, text in self.options.items()
-        )
+        query = "&".join(f"{name}={escape(text)}" for name, text in self.options.items())
         request = Request.to(f"{url}?{query}", SERVICE.signing_name)
         return replace(
             request, outlasts_input=True, sign_events=False, last_frame=encode_frame(_AUDIO_HEADERS, b"")

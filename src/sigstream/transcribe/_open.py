@@ -143,7 +143,7 @@ async def _open(operation: Operation, keywords: Mapping[str, Any]) -> AsyncItera
         session = Session[Any](line, converter, source.duration if source else None)
         async with task_group() as tasks:
             if source:
-                tasks.start_soon(session._pump.run, source, session._send, session.end, _CHUNK_SECONDS)
+                tasks.start_soon(session._pump.run, source, session._send, session._end, _CHUNK_SECONDS)
             if gap and pcm:
                 tasks.start_soon(session._keep_alive, gap)
             yield session

@@ -135,7 +135,10 @@ def configuration(operation: Operation, keywords: Mapping[str, Any]) -> dict[str
     """The body of the ConfigurationEvent; empty if none is needed."""
     fields = {name: keywords[name] for name in operation.configuration if name in keywords}
     extra = fields.pop("extra_configuration", {})
-    if "channel_definitions" in fields and len(fields["channel_definitions"]) != 2:
+    if not isinstance(extra, Mapping):
+        raise ConfigurationError("extra_configuration takes a mapping of the event's fields")
+    channels = fields.get("channel_definitions")
+    if channels is not None and (not isinstance(channels, list | tuple) or len(channels) != 2):
         raise ConfigurationError("channel_definitions takes exactly two entries, for channels 0 and 1")
     return {**_in_aws_case(fields), **extra}
 

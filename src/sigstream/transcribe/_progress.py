@@ -1,11 +1,13 @@
 """How far the service has got, so that a new stream neither repeats nor loses a final result."""
 
+from collections import deque
 from typing import Any
 
 from ._results import Item, Speech
 
 # A channel with no unfinished result is taken to be silent up to this far behind the other.
 _CHANNEL_LAG = 15.0
+_SAME_END = 0.15
 
 
 class Progress:
@@ -16,6 +18,8 @@ class Progress:
         self._final: dict[object, float] = {}  # the end of each channel's last final result
         self._unfinished: dict[object, float] = {}  # the start of its partial one
         self._delivered: dict[object, float] = {}  # `_final` as it stood at the last reconnect
+        self._recent_ends: deque[float] = deque(maxlen=64)
+        self._delivered_ends: list[float] = []
         self.finals = 0
 
     def settled(self) -> float:
@@ -30,6 +34,8 @@ class Progress:
 
     def restart(self, origin: float) -> None:
         self._delivered = {channel: end for channel, end in self._final.items() if end > origin + 0.001}
+        self._delivered_ends = list(self._recent_ends)
+        self._unfinished.clear()  # the new stream reports them again, if they were speech
 
     def admit(self, result: Any) -> bool:
         """Note a result, and say whether it is news. Words that were already delivered are cut from it."""
@@ -37,7 +43,13 @@ class Progress:
             return True
         channel = result.raw.get("ChannelId") or result.raw.get("ParticipantRole")
         horizon = self._delivered.get(channel, 0.0)
-        if result.start_time < horizon and not _trim(result, horizon):
+        if channel is None and self._channels > 1:
+            # Speakers may overlap and cannot be told apart, so a repeat is known by where it ends.
+            known = any(abs(result.end_time - end) < _SAME_END for end in self._delivered_ends)
+        else:
+            known = result.start_time < horizon and not _trim(result, horizon)
+        if known:
+            self._unfinished.pop(channel, None)
             return False
         final = self._final.get(channel, 0.0)
         if result.is_partial:
@@ -47,6 +59,7 @@ class Progress:
         else:
             self._unfinished.pop(channel, None)
             self._final[channel] = max(final, result.end_time)
+            self._recent_ends.append(result.end_time)
             self.finals += 1
         return True
 

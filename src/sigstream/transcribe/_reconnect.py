@@ -143,6 +143,8 @@ class ReconnectingLine:
         self._unsent.extendleft(reversed(self._sent))
         self._sent.clear()
         self._sent_size, self._broken = 0, False
+        if (skipped := self._tape_start / self._byte_rate - self._progress.settled()) > 0.1:
+            logger.warning("%.0f s of audio that had brought no result is too old to be sent again", skipped)
         self._progress.restart(self._tape_start / self._byte_rate)
         plan = self._plan
         if self._line:  # the service may refuse an id that it still counts as in use

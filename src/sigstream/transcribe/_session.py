@@ -77,6 +77,13 @@ class Session(Generic[R]):
 
     async def end(self) -> None:
         """End the audio, and stop reading `audio=`. The last results still arrive."""
+        try:
+            await self._end()
+        except SigStreamError as error:
+            self._pump.acknowledge(error)
+            raise
+
+    async def _end(self) -> None:
         self._pump.stop()
         async with self._turns:
             await self._line.end()

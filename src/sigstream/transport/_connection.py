@@ -66,7 +66,9 @@ class Connection(ABC):
         self._last_write = 0.0
         self._last_turn = perf_counter()
         self._heard = self._now()
-        self._pinged = -math.inf
+        self._pinged: float | None = None
+        self._look_at = math.inf
+        self._wait_scope: anyio.CancelScope | None = None
         self._stalled: float | None = None
         self._finishing: float | None = None  # the last sign of progress since the input ended
         self._awaited: tuple[float, StreamTimeoutError] | None = None
@@ -106,6 +108,11 @@ class Connection(ABC):
     def has_room(self) -> bool:
         return self._backlog + len(self._socket.unsent) < BATCH_SIZE
 
+    @property
+    def flushed(self) -> bool:
+        """Whether all that was written has been handed to the network."""
+        return not self._backlog and not self._socket.unsent and not self._write_error
+
     def ready(self) -> bool:
         """Whether a sender may `write` without first waiting for room or calling `take_turn`."""
         turn = _BURST_TURN if self._backlog else _LIVE_TURN
@@ -140,7 +147,7 @@ class Connection(ABC):
     def resume(self) -> None:
         if self._paused and not self._stopped:
             self._paused = False
-            self._heard = self._now()
+            self._note_life()
             self._note_progress()
             self._resumed()
 
@@ -148,10 +155,12 @@ class Connection(ABC):
         """Fail unless `expect` or `satisfied` is called within `seconds`."""
         message = f"Timed out after {seconds:g} s waiting for {what} from {self._peer}{advice}"
         self._awaited = (self._now() + seconds, StreamTimeoutError(message, phase=phase))
-        self._nudge.notify()
+        if self._wait_scope:
+            self._wait_scope.cancel()
 
     def satisfied(self) -> None:
         self._awaited = None
+        self._note_progress()
 
     async def run(self) -> None:
         """Return when the response is complete. The socket is closed however this ends."""
@@ -182,6 +191,9 @@ class Connection(ABC):
     def _deliver(self, data: bytes) -> None:
         self._note_progress()
         self._listener.on_data(data)
+
+    def _note_life(self) -> None:
+        self._heard, self._pinged = self._now(), None
 
     def _note_progress(self) -> None:
         if self._finishing is not None:
@@ -243,7 +255,8 @@ class Connection(ABC):
         except OSError as error:
             self._guarded_receive(None, error)
             return False
-        self._heard = self._now()
+        if data:
+            self._note_life()
         self._guarded_receive(data)
         return bool(data)
 
@@ -264,7 +277,8 @@ class Connection(ABC):
         sock = self._socket
         try:
             if sock.unsent and self._write_error is None and sock.flush():
-                self._stalled, self._heard = None, self._now()
+                self._stalled = None
+                self._note_life()
                 self._note_progress()
         except OSError as error:
             self._write_error = error
@@ -276,9 +290,11 @@ class Connection(ABC):
             return
         self._flush_and_offer_room()
         self._last_turn = perf_counter()
-        deadline = self._check_deadlines()
+        if self._now() >= self._look_at and self._may_read():
+            self._read_once()  # if the caller blocked the loop, the answer may be waiting unread
+        self._look_at = self._check_deadlines()
         if not self._stopped and self._write_error is None:
-            with anyio.CancelScope(deadline=deadline):
+            with anyio.CancelScope(deadline=self._look_at) as self._wait_scope:
                 await (anyio.wait_writable(sock.raw) if sock.unsent else self._nudge.wait())
 
     def _check_deadlines(self) -> float:
@@ -301,11 +317,11 @@ class Connection(ABC):
                 self._stop(self._write_timeout())
         elif self._paused:
             pass  # the peer's silence is our doing
-        elif self._finishing is not None and due(self._finishing + limits.close):
-            self._stop(close_timeout(self._peer, limits.close))
         elif self._awaited:
             pass  # that deadline will name the phase
-        elif self._pinged >= self._heard:
+        elif self._finishing is not None and due(self._finishing + limits.close):
+            self._stop(close_timeout(self._peer, limits.close))
+        elif self._pinged is not None:
             if due(self._pinged + limits.ping):
                 message = (
                     f"{self._peer} did not answer a ping within {limits.ping:g} s; the connection is dead"

@@ -51,6 +51,8 @@ async def dial(route: Route, protocol: str, timeout: float) -> Socket:
                 await _tunnel(sock, proxy, route)
             if route.ssl_context:
                 phase = "tls"
+                if sock.early:  # it would pass for data that TLS had protected
+                    raise ConnectionError("the proxy sent data of its own into the tunnel")
                 if (
                     await sock.start_tls(route.ssl_context, route.host, [protocol]) != "h2"
                     and protocol == "h2"

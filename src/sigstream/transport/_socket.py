@@ -27,6 +27,8 @@ class _Tls:
         with _alpn_lock:
             context.set_alpn_protocols(protocols)
             self.session = context.wrap_bio(self.incoming, self.outgoing, hostname is None, hostname)
+            if hostname is not None:  # the context may be the caller's, and serve an HTTP/1.1 client too
+                context.set_alpn_protocols([])
 
     def encrypt(self, data: bytes) -> bytes:
         if data:

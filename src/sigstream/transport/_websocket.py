@@ -34,13 +34,10 @@ class WebSocketConnection(Connection):
         headers: dict[str, str],
         *,
         max_message_size: int,
-        close_on_end: bool,
     ) -> None:
-        """`close_on_end` is for inputs that have no closing message, since WebSocket has no half-close."""
         super().__init__(sock, peer, listener, timeouts)
         self._protocol = ClientProtocol(parse_uri(url), max_size=max_message_size, logger=SILENT_LOGGER)
         self._headers = headers
-        self._close_on_end = close_on_end
         self._text: list[bytes] | None = None
 
     def _start(self) -> None:
@@ -59,8 +56,6 @@ class WebSocketConnection(Connection):
         if self._protocol.state is State.OPEN:
             for message in self._queue:
                 self._protocol.send_binary(message)
-            if self._ending and self._close_on_end:
-                self._protocol.send_close(CloseCode.NORMAL_CLOSURE)
         self._queue.clear()
         self._backlog = 0
         return self._output()

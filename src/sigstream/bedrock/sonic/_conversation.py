@@ -6,7 +6,7 @@ from typing import Any, Self, Unpack
 
 import anyio
 
-from ..._json import dump
+from ..._json import dump, load_object
 from ..._tasks import Turns, task_group
 from ...audio import AudioInput, Speaker
 from ...audio._files import Needs
@@ -61,6 +61,13 @@ class Conversation:
 
     async def send_audio(self, audio: Buffer) -> None:
         """Send the user's audio, in a buffer of any size and at about the pace that it was spoken."""
+        try:
+            await self._send(audio)
+        except SigStreamError as error:
+            self._pump.acknowledge(error)
+            raise
+
+    async def _send(self, audio: Buffer) -> None:
         async with self._turns:
             data = self._converter.convert(audio)
             for at in range(0, len(data), _MAX_PIECE):
@@ -87,10 +94,10 @@ class Conversation:
         events = event.get("event") if isinstance(event, Mapping) else None
         if not isinstance(events, Mapping) or not all(isinstance(each, Mapping) for each in events.values()):
             raise ConfigurationError('A raw event is written {"event": {name: {...}}}')
-        _check_size(dump(event))
+        _check_size(data := dump(event))
         async with self._turns:
             await self._wait_for_room()
-            self._dialogue.post(Raw(events))
+            self._dialogue.post(Raw(load_object(data)["event"]))  # a copy, since it waits in a queue
 
     async def end(self) -> None:
         """End the user's input. The model finishes its reply, and then iteration ends."""
@@ -246,7 +253,7 @@ async def open(
         conversation = Conversation(engine, dialogue, converter)
         if source:
             tasks.start_soon(
-                conversation._pump.run, source, conversation.send_audio, conversation.end, _CHUNK_SECONDS
+                conversation._pump.run, source, conversation._send, conversation.end, _CHUNK_SECONDS
             )
         yield conversation
         await _finish(conversation, engine, plan)

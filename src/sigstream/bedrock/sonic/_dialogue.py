@@ -6,12 +6,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 from ..._tasks import Wakeup
 from ...audio._pcm import samples
-from ._events import AssistantText, Audio, Event, PlannedText, ToolCall, Turn, TurnEnd, Usage, UserText
+from ._events import AssistantText, Event, PlannedText, ToolCall, Turn, TurnEnd, Unknown, Usage, UserText
 
 # Audio that the model has not turned into text is kept this long, for the next session to hear.
 _MAX_UNHEARD_SECONDS = 30
 # Speech that begins just before a reply ends may not have been noticed yet.
 _ONSET_SECONDS = 1
+_RECOGNITION_LAG = 3
 _SILENT_PEAK = 64
 
 
@@ -47,7 +48,8 @@ class Dialogue:
         self.closing = False
         self.pending_calls: dict[str, ToolCall] = {}
         self._unheard: deque[bytes] = deque()
-        self._unheard_size = 0
+        self._unheard_size = self._session_size = 0
+        self._speech_end: int | None = None  # in this session's audio, where the service has said
         self._question_open = False
         self._unanswered_results: list[ToolResult] = []
 
@@ -72,6 +74,7 @@ class Dialogue:
         if isinstance(item, bytes):
             self._unheard.append(item)
             self._unheard_size += len(item)
+            self._session_size += len(item)
             self._keep_unheard(_MAX_UNHEARD_SECONDS)
         elif isinstance(item, Typed):
             self.record(Turn("user", item.text))
@@ -81,15 +84,23 @@ class Dialogue:
         self.outbox_changed.notify()
         return item
 
+    def reply_began(self) -> None:
+        """Only a new reply answers a question. The rest of an earlier one may still be arriving."""
+        self._question_open = False
+        self._unanswered_results.clear()
+
     def note(self, event: Event) -> None:
         match event:
-            case Audio() | PlannedText() | ToolCall():
+            case ToolCall():
                 self._question_open = False
+            case PlannedText():  # the model may work a result into the reply that it is giving
                 self._unanswered_results.clear()
+            case Unknown("userSpeechEnd", {"inputAudioOffsetMs": int(millis)}):
+                self._speech_end = millis * self._byte_rate // 1000
             case UserText(text):
                 self.record(Turn("user", text))
                 self._question_open = bool(text.strip())
-                self._keep_unheard(0)
+                self._forget_heard()
             case AssistantText(text):
                 self.record(Turn("assistant", text))
             case Usage():
@@ -99,7 +110,7 @@ class Dialogue:
 
     def hand_over(self) -> None:
         """Queue again what the last session took and did not act on."""
-        while self._unheard and max(map(abs, samples(self._unheard[0]))) < _SILENT_PEAK:
+        while self._unheard and _peak(self._unheard[0]) < _SILENT_PEAK:
             self._unheard.popleft()
         again: list[Outgoing] = [*self._unanswered_results, *self._unheard]
         if self._question_open and self.transcript and self.transcript[-1].role == "user":
@@ -107,8 +118,25 @@ class Dialogue:
         self.outbox.extendleft(reversed(again))
         self._unheard.clear()
         self._unanswered_results.clear()
-        self._unheard_size, self._question_open = 0, False
+        self._unheard_size = self._session_size = 0
+        self._question_open, self._speech_end = False, None
+
+    def _forget_heard(self) -> None:
+        """A transcript lags behind the audio, so the user may already be saying the next thing."""
+        if self._speech_end is not None:
+            return self._keep_unheard(max(0, self._session_size - self._speech_end) / self._byte_rate)
+        # What was transcribed ended in a pause, so whatever follows the latest pause is new.
+        self._keep_unheard(_RECOGNITION_LAG)
+        peaks = [_peak(chunk) for chunk in self._unheard]
+        quiet = max(_SILENT_PEAK, max(peaks, default=0) // 8)
+        pause = max((index for index, peak in enumerate(peaks) if peak < quiet), default=len(peaks))
+        return self._keep_unheard(sum(map(len, list(self._unheard)[pause:])) / self._byte_rate)
 
     def _keep_unheard(self, seconds: float) -> None:
-        while self._unheard_size > seconds * self._byte_rate:
+        while self._unheard_size > round(seconds * self._byte_rate):
             self._unheard_size -= len(self._unheard.popleft())
+
+
+def _peak(pcm: bytes) -> int:
+    values = samples(pcm)
+    return max(max(values), -min(values))

@@ -17,14 +17,14 @@ from ...stream import Stats
 from ...stream._retry import backoff
 from ...stream._state import Outcome
 from ._dialogue import Dialogue, ToolResult
-from ._events import Audio, Event, Interrupted, ToolCall, Turn, TurnEnd, Unknown, Usage
+from ._events import AssistantText, Audio, Event, Interrupted, ToolCall, TurnEnd, Unknown, Usage
 from ._input import Setup
 from ._leg import Leg
 from ._tools import Tool, result_content
 
 logger = logging.getLogger("sigstream.sonic")
 
-MAX_FRUITLESS = 5  # failed sessions in a row in which nothing was said
+MAX_FRUITLESS = 5  # failed sessions in a row that completed no turn
 MAX_UNREAD = 32 << 20  # about eleven minutes of reply audio
 _HEALTHY_SECONDS = 30.0
 _EVENT_WEIGHT = 200
@@ -134,6 +134,8 @@ class Engine:
             replaced = [done for done in replaced if not done.is_set()] + [done := anyio.Event()]
             self._tasks.start_soon(self._run_leg, leg, credentials, done)
             await leg.over.wait()
+            if self.outcome.done:
+                return None
             if leg.finished:
                 for done in replaced:  # they may still report usage
                     await done.wait()
@@ -161,20 +163,23 @@ class Engine:
 
     def _cut_reply(self, leg: Leg) -> None:
         """A reply that its session did not finish goes into the history, so that it is not said again."""
-        self._dialogue.record(Turn("assistant", " ".join(leg.output.unconfirmed)))
         if leg.output.replying:
             self._emit(TurnEnd())
+        for text in leg.output.unconfirmed:
+            self._emit(AssistantText(text))
 
     def _emit(self, event: Event) -> None:
         if self.outcome.done:
             return
         if self._unread > MAX_UNREAD:
-            raise StreamClosedError(
-                f"Over {MAX_UNREAD >> 20} MiB of events are unread; iterate while the conversation runs"
-            )
+            why = f"Over {MAX_UNREAD >> 20} MiB of events are unread; iterate while the conversation runs"
+            self.conclude(StreamClosedError(why))
+            self.close()
+            return
         self._dialogue.note(event)
         if not isinstance(event, Usage | Unknown):
-            self._fruitful, self._last_activity = True, self._now()
+            self._last_activity = self._now()
+        self._fruitful |= isinstance(event, TurnEnd)
         match event:
             case Audio(pcm) if self._plan.speaker:
                 self._plan.speaker.play(pcm)

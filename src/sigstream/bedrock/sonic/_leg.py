@@ -21,6 +21,8 @@ logger = logging.getLogger("sigstream.sonic")
 
 # Shares of a session's life: after the first any turn boundary ends it, and at the second it ends anyway.
 _WILLING, _DEADLINE = 0.75, 0.95
+# A boundary counts after this many quiet seconds, since a second reply can follow hard on the first.
+_PAUSE = 1.0
 
 
 class Leg:
@@ -32,7 +34,7 @@ class Leg:
         self._emit = emit
         self._own_calls: set[str] = set()
         self._input_ended = False
-        self._willing_at = float("inf")
+        self._last_output = 0.0
         self.output = Output()
         self.session: Session | None = None
         self.credentials: Credentials | None = None
@@ -44,10 +46,8 @@ class Leg:
         try:
             async with open_session(model_id, settings) as session, task_group() as tasks:
                 self.session, self.credentials = session, session._events._exchange.credentials
-                life = self._life(limit, earlier)
-                self._willing_at = anyio.current_time() + life * _WILLING
                 tasks.start_soon(self._feed, session)
-                tasks.start_soon(self._retire_after, life * _DEADLINE)
+                tasks.start_soon(self._retire_in_time, self._life(limit, earlier))
                 self.started.set()
                 await self._listen(session)
                 if not self._input_ended:
@@ -77,23 +77,34 @@ class Leg:
         self.over.set()
         self._dialogue.outbox_changed.notify()
 
-    async def _retire_after(self, seconds: float) -> None:
-        await anyio.sleep(seconds)
+    async def _retire_in_time(self, life: float) -> None:
+        dialogue, pause = self._dialogue, min(_PAUSE, life / 40)
+        with anyio.move_on_after(life * _DEADLINE):
+            await anyio.sleep(life * _WILLING)
+            while (
+                not self.output.between_turns
+                or dialogue.awaits_reply
+                or anyio.current_time() < self._last_output + pause
+            ):
+                await anyio.sleep(pause / 4)
         if not self._input_ended:
             self._retire()
 
     async def _listen(self, session: Session) -> None:
-        dialogue = self._dialogue
         async for message in session:
-            for event in self.output.read(message):
+            if self.over.is_set():
                 # The next session hears the same audio, so a reply from this one would be a repeat.
-                if not self.over.is_set() or isinstance(event, Usage):
-                    if isinstance(event, ToolCall):
-                        self._own_calls.add(event.id)
-                    self._emit(event)
-            idle = self.output.between_turns and not dialogue.awaits_reply and not dialogue.closing
-            if idle and anyio.current_time() >= self._willing_at:
-                self._retire()
+                events: list[Event] = [each for each in Output().read(message) if isinstance(each, Usage)]
+            else:
+                replies, events = self.output.replies, self.output.read(message)
+                if self.output.replies > replies:
+                    self._dialogue.reply_began()
+            for event in events:
+                if isinstance(event, ToolCall):
+                    self._own_calls.add(event.id)
+                if not isinstance(event, Usage):
+                    self._last_output = anyio.current_time()
+                self._emit(event)
 
     async def _feed(self, session: Session) -> None:
         dialogue = self._dialogue

@@ -41,6 +41,7 @@ class Output:
         self._interruption_reported = False
         self._turn_ended = False
         self.replying = False
+        self.replies = 0
         self.unconfirmed: list[str] = []  # planned text that spoken text has not caught up with
         self.malformed_calls: set[str] = set()
 
@@ -89,8 +90,11 @@ class Output:
         if len(self._blocks) >= _MAX_OPEN_BLOCKS:
             del self._blocks[next(iter(self._blocks))]
         self._blocks[body.get("contentId")] = body | {"planned": planned}
+        if body.get("role") in ("USER", "TOOL"):
+            self._turn_ended = False
         if (planned or body.get("type") == "AUDIO") and not self.replying:
             self.replying, self._turn_ended, self._interruption_reported = True, False, False
+            self.replies += 1
             self.unconfirmed.clear()
 
     def _text(self, body: Json) -> Event | None:

@@ -67,7 +67,7 @@ class Tool:
         assert self._shape
         try:
             call = partial(self.function, **self._shape.load(arguments))
-        except (ValueError, TypeError, OverflowError) as error:
+        except Exception as error:  # a dataclass may have checks of its own
             return {"error": f"Bad arguments: {error}"}
         try:
             return await call_anything(call)

@@ -1,0 +1,131 @@
+import botocore.auth
+import botocore.credentials
+import pytest
+from botocore.awsrequest import AWSRequest
+
+from sigstream import ConfigurationError, FramingError, ServiceError, bedrock
+from tests.support.streams import KEYS, collect, echo
+
+pytestmark = pytest.mark.anyio
+ARN = "arn:aws:bedrock:us-east-1:123456789012:inference-profile/us.model-v1:0"
+
+
+async def test_json_goes_both_ways_although_the_response_is_withheld(emulator, aws):
+    echo(emulator)
+    async with bedrock.open("any.model", **aws) as session:
+        await session.send({"text": "é\n", "blob": b"\xff"})
+        assert await anext(session) == {"text": "é\n", "blob": "/w=="}
+        assert (await session.response()).request_id == emulator.calls[0].request_id
+    assert emulator.calls[0].ended
+    assert emulator.calls[0].events[0].headers[":content-type"] == "application/json"
+
+
+@pytest.mark.parametrize(
+    ("model_id", "segment"),
+    [
+        ("amazon.nova-2-v1:0", "amazon.nova-2-v1%3A0"),
+        (ARN, ARN.replace(":", "%3A").replace("/", "%2F")),
+        ("../a?b#c é", "..%2Fa%3Fb%23c%20%C3%A9"),
+    ],
+)
+async def test_a_model_id_is_one_segment_and_is_signed_as_botocore_signs_it(emulator, model_id, segment):
+    async with bedrock.open(model_id, **emulator.settings):
+        pass
+    (call,) = emulator.calls
+    assert call.path == f"/model/{segment}/invoke-with-bidirectional-stream"
+    theirs = botocore.auth.SigV4Auth(
+        botocore.credentials.Credentials(KEYS.access_key_id, KEYS.secret_access_key), "bedrock", "us-east-1"
+    )
+    request = AWSRequest(
+        "POST", emulator.url + call.path, {k: v for k, v in call.headers.items() if k != "authorization"}
+    )
+    request.context["timestamp"] = call.headers["x-amz-date"]
+    canonical = theirs.canonical_request(request)
+    assert segment.replace("%", "%25") in canonical
+    assert call.headers["authorization"].endswith(
+        theirs.signature(theirs.string_to_sign(request, canonical), request)
+    )
+
+
+@pytest.mark.parametrize("model_id", ["", "..", "a\r\nb", None])
+async def test_what_cannot_be_a_model_id(emulator, model_id):
+    with pytest.raises(ConfigurationError, match="model id"):
+        async with bedrock.open(model_id, **emulator.settings):
+            pass
+
+
+async def test_what_cannot_be_sent_leaves_the_stream_whole(emulator):
+    async with bedrock.open("model", **emulator.settings) as session:
+        for event in ({"a": object()}, {"a": float("nan")}, {"a": "x" * 1_000_000}, "text"):
+            with pytest.raises(ConfigurationError):
+                await session.send(event)
+        await session.send({})
+    assert emulator.calls[0].chunks == [{}]
+
+
+async def test_unknown_events_are_skipped_and_a_bad_chunk_is_named(emulator):
+    emulator.script().event("new", {}).chunk({"a": 1}).event("chunk", {"bytes": "?"})
+    got = []
+    with pytest.raises(FramingError, match="base64"):
+        async with bedrock.open("model", **emulator.settings) as session:
+            await collect(session, got)
+    assert got == [{"a": 1}]
+
+
+async def test_throttling_is_one_type_however_it_comes(emulator, aws):
+    emulator.script().refuse("ThrottlingException")
+    emulator.script().chunk({}).fail("ThrottlingException")
+    for _ in range(2):
+        with pytest.raises(ServiceError) as caught:
+            async with bedrock.open("model", max_attempts=1, **aws) as session:
+                await collect(session)
+        assert (caught.value.code, caught.value.retryable) == ("ThrottlingException", True)
+
+
+@pytest.mark.parametrize(
+    ("message", "retryable"), [("System instability detected", True), ("Invalid input", False)]
+)
+async def test_only_a_passing_validation_error_is_retryable(emulator, aws, message, retryable):
+    emulator.script().chunk({}).fail("ValidationException", message)
+    with pytest.raises(ServiceError) as caught:
+        async with bedrock.open("model", **aws) as session:
+            await collect(session)
+    assert caught.value.retryable == retryable
+
+
+@pytest.mark.parametrize("auth", ["sigv4", "argument", "environment"])
+async def test_converse_stream(emulator, monkeypatch, auth):
+    settings = emulator.settings
+    monkeypatch.setenv("AWS_BEARER_TOKEN_BEDROCK", emulator.api_key if auth == "environment" else "wrong")
+    if auth != "sigv4":
+        settings |= {"credentials": None, "api_key": emulator.api_key if auth == "argument" else None}
+    emulator.script().event("contentBlockDelta", {"delta": {"text": "Hi"}, "p": "abc"}).event(
+        "messageStop", {}
+    )
+    async with bedrock.converse_stream(ARN, {"messages": []}, **settings) as events:
+        assert await collect(events) == [
+            {"contentBlockDelta": {"delta": {"text": "Hi"}}},
+            {"messageStop": {}},
+        ]
+    (call,) = emulator.calls
+    assert call.body == b'{"messages":[]}'
+    assert call.headers["authorization"].startswith("AWS4" if auth == "sigv4" else "Bearer")
+
+
+async def test_invoke_stream(emulator, no_backoff):
+    emulator.script().refuse("ModelNotReadyException")
+    emulator.script().chunk({"n": 1}).fail("ModelStreamErrorException", "their words")
+    got, headers = [], {"X-Amzn-Bedrock-Accept": "application/json"}
+    with pytest.raises(ServiceError, match="ModelStreamErrorException: their words"):
+        async with bedrock.invoke_stream(
+            "model", {"prompt": "hi"}, headers=headers, **emulator.settings
+        ) as events:
+            await collect(events, got)
+    assert got == [{"n": 1}]
+    assert emulator.calls[1].headers["x-amzn-bedrock-accept"] == "application/json"
+
+
+async def test_a_wrong_api_key_raises_at_open(emulator):
+    with pytest.raises(ServiceError, match="AccessDenied"):
+        async with bedrock.converse_stream("model", {}, api_key="wrong", **emulator.settings):
+            pytest.fail("opened")
