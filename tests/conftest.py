@@ -3,6 +3,7 @@ import os
 import pytest
 import trustme
 
+from sigstream.cli import main
 from sigstream.emulator import Emulator
 from sigstream.stream import _retry
 from tests.support.peers import Peer
@@ -80,3 +81,24 @@ def peer():
     yield start
     for each in started:
         each.close()
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs the command in this process. It must succeed, or else fail with one line that holds `error`."""
+
+    def run(*arguments, error=None):
+        try:
+            status = main([*map(str, arguments)])
+        except SystemExit as exit:
+            status = exit.code
+        out, err = capsys.readouterr()
+        if error is None:
+            assert status == 0, err
+        else:
+            assert status != 0
+            assert error in err
+            assert err.count("\n") == 1
+        return out
+
+    return run

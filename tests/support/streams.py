@@ -1,5 +1,6 @@
 """Short ways to open and drive streams."""
 
+import os
 import ssl
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from sigstream import Credentials, Message, stream
 from sigstream.emulator import Call
 
 ROOT = Path(__file__).parents[2]
+SHARED = Path(os.environ.get("SIGSTREAM_SHARED", ROOT.parent / "shared"))
 KEYS = Credentials("EMULATORKEYID", "emulator-secret")
 
 

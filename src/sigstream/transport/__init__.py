@@ -1,8 +1,11 @@
 """Bytes over HTTP/2 or WebSocket, with TLS and proxies. Internal."""
 
-from ._connection import Connection, Listener
-from ._dial import Proxy, Route, dial
-from ._socket import Socket
-from ._timeouts import Timeouts
+from ._connection import Connection as Connection
+from ._connection import Listener as Listener
+from ._dial import Proxy as Proxy
+from ._dial import Route as Route
+from ._dial import dial as dial
+from ._socket import Socket as Socket
+from ._timeouts import Timeouts as Timeouts
 
-__all__ = ["Connection", "Listener", "Proxy", "Route", "Socket", "Timeouts", "dial"]
+__all__: list[str] = []

@@ -1,0 +1,159 @@
+"""`decode`, `sign` and `presign`."""
+
+import base64
+import json
+import textwrap
+
+import pytest
+
+from sigstream import Credentials, Message, SigV4Signer
+from sigstream.emulator._call import chunk_event
+from sigstream.signing import SigV4Verifier
+from tests.support.programs import COMMAND, run
+
+SECRET, SEED = "wJalrXUtnFEMI/K7MDENG+bPxRfiCYEXAMPLEKEY", "ab" * 32
+INNER = [
+    chunk_event({"say": "hi\x1b"}).encode(),
+    Message.event("Audio", bytes(64) + b"abcdef12").encode(),
+    b"",
+]
+PUBLISHED = [
+    *("https://iam.amazonaws.com/", "--service", "iam", "--time", "20110909T233600Z"),
+    *("-H", "Content-Type: application/x-www-form-urlencoded; charset=utf-8"),
+    *("--body", "Action=ListUsers&Version=2010-05-08"),
+]
+SIGNATURE = "ced6826de92d2bdeed8f846f0bf508e8559e98e4b0199114b84c54174deb456c"
+KEY = "98f1d889fec4f4421adc522bab0ce1f82e6929c262ed15e5a94c90efd1e3b0e7"
+
+
+def envelopes():
+    signer, prior = SigV4Signer(Credentials("AKID", SECRET), "us-east-1", "bedrock"), SEED
+    for inner in INNER:
+        frame, prior = signer.sign_message(prior, inner)
+        yield frame
+
+
+FRAMES = list(envelopes())
+WIRE = b"".join(FRAMES)
+
+
+@pytest.fixture(autouse=True)
+def keys(monkeypatch):
+    for name, value in {"ACCESS_KEY_ID": "AKID", "SECRET_ACCESS_KEY": SECRET, "REGION": "us-east-1"}.items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+
+
+@pytest.fixture
+def decode(command, tmp_path):
+    def run(data, *flags, **expected):
+        (tmp_path / "capture").write_bytes(data.encode() if isinstance(data, str) else data)
+        return command("decode", tmp_path / "capture", *flags, **expected)
+
+    return run
+
+
+def dump(row):
+    def shown(data):
+        return "".join(chr(byte) if 32 <= byte < 127 else "." for byte in data)
+
+    return "\n".join(row(at, WIRE[at : at + 16], shown(WIRE[at : at + 16])) for at in range(0, len(WIRE), 16))
+
+
+def test_envelopes_and_chunks_are_unwrapped(decode):
+    chunk, audio, end = map(json.loads, decode(WIRE, "--format", "jsonl").splitlines())
+    assert (chunk["json"], chunk["headers"][":event-type"]) == ({"say": "hi\x1b"}, "chunk")
+    assert (audio["offset"], base64.b64decode(audio["base64"])[-2:]) == (len(FRAMES[0]), b"12")
+    assert (end["end"], end["size"], len(end["envelope"][":chunk-signature"])) == (True, 83, 64)
+
+
+def test_control_characters_are_escaped(decode):
+    text = decode(Message({"a\x1b[2J": "b\n\x9b\u202e"}, '{"c": "\u009b"}'.encode()).encode())
+    assert "a\\x1b[2J: b\\n\\x9b\\u202e" in text
+    assert text.replace("\n", "").isprintable()
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        WIRE.hex(),
+        WIRE.hex(" ").upper() + "\r\n",
+        ", ".join(f"0x{byte:02x}" for byte in WIRE),
+        "\n".join(textwrap.wrap(WIRE.hex(), 60)).encode("utf-16"),
+        WIRE.hex(":").encode("utf-8-sig"),
+        dump(lambda at, data, text: f"{at:08x}: {data.hex(' ', -2):40} {text}"),
+        dump(lambda at, data, text: f"{at:08x}  {data[:8].hex(' '):23}  {data[8:].hex(' '):23}  |{text}|")
+        + f"\n{len(WIRE):08x}",
+        dump(lambda at, data, text: f"{at:04x}   {data.hex(' '):47}   {text}"),
+        base64.encodebytes(WIRE).replace(b"\n", b"\r\n"),
+        base64.urlsafe_b64encode(WIRE).rstrip(b"="),
+        "\n\n".join(f'"{base64.b64encode(frame).decode()}"' for frame in FRAMES),
+        base64.b64encode(WIRE).decode().encode("utf-16-le"),
+    ],
+    ids=range(12),
+)
+def test_captures_as_people_save_them(decode, saved):
+    assert decode(saved) == decode(WIRE)
+
+
+def test_standard_input(decode):
+    assert run(*COMMAND, "decode", "-", input=WIRE) == decode(WIRE)
+
+
+@pytest.mark.parametrize(
+    ("data", "error", "frames"),
+    [
+        (WIRE[:-100] + b"?" + WIRE[-99:], f"Frame 2 at byte {len(FRAMES[0])}: Message checksum", 1),
+        (WIRE[:-1].hex(), f"Frame 3 at byte {len(WIRE) - 83}: The stream was truncated", 2),
+        (b"\xff" + WIRE[1:], "Frame 1 at byte 0: Prelude checksum", 0),
+        (b"", "empty", 0),
+        ("Hello, world!", "not event-stream frames", 0),
+    ],
+    ids=range(5),
+)
+def test_the_first_damage_is_placed_and_named(decode, data, error, frames):
+    assert len(decode(data, "--json", error=error).splitlines()) == frames
+
+
+def test_a_chain_is_verified_from_its_seed(decode):
+    flags = ("--seed", SEED, "--service", "bedrock")
+    assert decode(WIRE, *flags).count("signature verified") == 3
+    decode(FRAMES[0] + FRAMES[2], *flags, error="event 2 does not match")
+    decode(WIRE, "--seed", SEED, error="--service")
+
+
+def test_sign_explains_and_keeps_the_key_unless_asked(command):
+    assert command("sign", *PUBLISHED).endswith(f"Signature={SIGNATURE}\n")
+    explained = command("sign", *PUBLISHED, "--explain")
+    steps = [line for line in explained.splitlines() if line.startswith("#")]
+    assert steps == ["# Canonical request", "# Scope", "# String to sign", "# Signature"]
+    assert KEY not in explained
+    assert SECRET not in explained
+    assert KEY in command("sign", *PUBLISHED, "--show-key")
+
+
+@pytest.mark.parametrize(("ending", "encoding"), [("\n", "utf-8"), ("\r\n", "utf-8-sig"), ("\r\n", "utf-16")])
+def test_a_canonical_request_can_be_given(command, tmp_path, ending, encoding):
+    canonical = json.loads(command("sign", *PUBLISHED, "--explain", "--format", "json"))["canonical_request"]
+    (tmp_path / "request").write_bytes(f"{canonical}\n".replace("\n", ending).encode(encoding))
+    assert command("sign", "--canonical-request", tmp_path / "request", *PUBLISHED[1:5]) == f"{SIGNATURE}\n"
+
+
+def test_presign_knows_the_ways_of_s3(command):
+    url, header = command(
+        "presign", "https://b.example/a%20b//c", "--service", "s3", "-H", "Range: bytes=0-1"
+    ).splitlines()
+    verifier = SigV4Verifier({"AKID": SECRET}, escape_path=False, normalize_path=False)
+    assert verifier.verify("GET", url, [header.split(": ")], payload_hash="UNSIGNED-PAYLOAD").expires == 300
+
+
+@pytest.mark.parametrize(
+    ("flags", "error"),
+    [
+        ([], "either a URL"),
+        (["x"], "https://"),
+        (["http://h", "-H", "a"], "NAME: VALUE"),
+        (["--time", "noon"], "not a time"),
+    ],
+)
+def test_sign_refuses(command, flags, error):
+    command("sign", "--service", "s", *flags, error=error)

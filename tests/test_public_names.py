@@ -1,0 +1,66 @@
+"""What is exported stays for good. A name may be added here, and never taken away."""
+
+import importlib
+import pkgutil
+import re
+import sys
+
+import pytest
+
+import sigstream
+from tests.support.programs import run
+from tests.support.streams import ROOT
+
+ERRORS = """AudioError ChecksumError ConfigurationError CredentialsError FramingError ServiceError SigStreamError
+    SignatureError StreamClosedError StreamConnectionError StreamTimeoutError TruncatedError"""
+PUBLIC = {
+    "": f"""{ERRORS} Credentials Decoder EventStreamReader EventStreamWriter Message SigV4Signer Timeouts
+        audio bedrock stream transcribe""",
+    ".errors": ERRORS,
+    ".codec": """Decoder HeaderValue Int8 Int16 Int32 Int64 Message encode_bytes_header encode_frame
+        encode_headers encode_string_header encode_timestamp_header""",
+    ".signing": """STREAMING_EVENTS UNSIGNED_PAYLOAD ChainVerifier Credentials SigV4Signer SigV4Verifier
+        SignedRequest VerifiedRequest derive_key""",
+    ".stream": "EventStream EventStreamReader EventStreamWriter Response Stats open",
+    ".audio": "AudioInput Microphone Speaker",
+    ".transcribe": """Alternative Categories Entity Issue Item LanguageScore Result Segment Session TimeRange
+        Utterance open open_call_analytics open_medical open_scribe presign_url""",
+    ".bedrock": "Events Session converse_stream invoke_stream open sonic",
+    ".bedrock.sonic": """AssistantText Audio Conversation Event Interrupted PlannedText Tool ToolCall Turn
+        TurnEnd Unknown Usage UserText open""",
+    ".emulator": "Call Emulator Hypothesis Limits Recognizer Script Word",
+    ".cli": "main",
+    ".config": "",
+    ".transport": "",
+}
+
+
+@pytest.mark.parametrize("suffix", PUBLIC)
+def test_exports(suffix):
+    module = importlib.import_module(f"sigstream{suffix}")
+    assert sorted(module.__all__) == sorted(PUBLIC[suffix].split())
+    assert all(getattr(module, name) is not None for name in module.__all__)
+
+
+def test_every_public_module_is_listed():
+    found = {
+        each.name.removeprefix("sigstream")
+        for each in pkgutil.walk_packages(sigstream.__path__, "sigstream.")
+    }
+    assert {name for name in found if "._" not in name} == PUBLIC.keys() - {""}
+
+
+def test_the_client_loads_no_extra_and_no_emulator():
+    loaded = run(
+        sys.executable, "-c", "import sys, sigstream.transcribe, sigstream.bedrock.sonic; print(*sys.modules)"
+    ).split()
+    assert not {"botocore", "av", "sounddevice", "websockets", "sigstream.emulator", "sigstream.cli"} & set(
+        loaded
+    )
+
+
+def test_the_source_uses_nothing_that_windows_lacks():
+    posix = r"\b(fcntl|termios|resource|pwd|pty)\.|os\.(fork|getuid|pipe2)|AF_UNIX|MSG_DONTWAIT|sendmsg|add_signal_handler|open_signal_receiver"
+    assert not [
+        path.name for path in (ROOT / "src").rglob("*.py") if re.search(posix, path.read_text("utf-8"))
+    ]
