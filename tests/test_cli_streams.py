@@ -17,7 +17,7 @@ from tests.support.programs import COMMAND, run, running
 from tests.support.sound import SPEECH, SPOKEN, Levels, level, wav
 
 FAST = ("--speed", "inf")
-LONG = "The quick brown fox jumps over the lazy dog and then runs all the way home through the dark wet woods at night"
+LONG = "The quick brown fox jumps over the lazy dog and then runs home through the dark wet woods tonight"
 
 
 @pytest.fixture

@@ -85,6 +85,20 @@ async def test_transcribe_is_strict(emulator, path, options, events, words):
                 await opened.send(message)
 
 
+async def test_transcribe_needs_no_content_type(emulator):
+    headers = {f"x-amzn-transcribe-{name}": value for name, value in OPTIONS.items()} | {"content-type": ""}
+    async with stream.open(
+        f"{emulator.url}/stream-transcription",
+        service="transcribe",
+        region="r",
+        credentials=KEYS,
+        headers=headers,
+    ) as opened:
+        assert (await opened.response()).status == 200
+        await opened.send(audio(2))
+    assert emulator.calls[0].events == [audio(2)]
+
+
 async def test_the_closing_empty_frame_is_required(emulator):
     with pytest.raises(ServiceError, match="without the empty frame"):
         async with open_stream(emulator, sign_events=False):

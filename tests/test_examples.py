@@ -1,4 +1,4 @@
-"""The examples, and the code in the README and the docs. `outside/` has those that need devices or a browser."""
+"""The examples, and the code in the README and the docs. `outside/` has the rest."""
 
 import ast
 import asyncio
@@ -122,7 +122,7 @@ def test_the_fixture_in_a_users_own_project(tmp_path):
     (tmp_path / "test_mine.py").write_text((ROOT / "examples" / "test_voice_code.py").read_text())
     (tmp_path / "test_unrelated.py").write_text(
         "import sys\ndef test_cost():\n"
-        "    loaded = {name for name in sys.modules if name.startswith(('sigstream.', 'h2', 'pocketsphinx'))}\n"
+        "    loaded = {name for name in sys.modules if name.startswith(('sigstream.', 'h2'))}\n"
         "    assert loaded == {'sigstream.errors', 'sigstream._pytest_plugin'}\n"
     )
     assert "2 passed" in run(sys.executable, "-m", "pytest", "test_mine.py", cwd=tmp_path)

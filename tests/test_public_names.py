@@ -11,8 +11,9 @@ import sigstream
 from tests.support.programs import run
 from tests.support.streams import ROOT
 
-ERRORS = """AudioError ChecksumError ConfigurationError CredentialsError FramingError ServiceError SigStreamError
-    SignatureError StreamClosedError StreamConnectionError StreamTimeoutError TruncatedError"""
+ERRORS = """AudioError ChecksumError ConfigurationError CredentialsError FramingError ServiceError
+    SigStreamError SignatureError StreamClosedError StreamConnectionError StreamTimeoutError
+    TruncatedError"""
 PUBLIC = {
     "": f"""{ERRORS} Credentials Decoder EventStreamReader EventStreamWriter Message SigV4Signer Timeouts
         audio bedrock stream transcribe""",
@@ -60,7 +61,8 @@ def test_the_client_loads_no_extra_and_no_emulator():
 
 
 def test_the_source_uses_nothing_that_windows_lacks():
-    posix = r"\b(fcntl|termios|resource|pwd|pty)\.|os\.(fork|getuid|pipe2)|AF_UNIX|MSG_DONTWAIT|sendmsg|add_signal_handler|open_signal_receiver"
+    posix = r"\b(fcntl|termios|resource|pwd|pty)\.|os\.(fork|getuid|pipe2)|AF_UNIX|MSG_DONTWAIT|sendmsg"
+    posix += "|add_signal_handler|open_signal_receiver"
     assert not [
         path.name for path in (ROOT / "src").rglob("*.py") if re.search(posix, path.read_text("utf-8"))
     ]

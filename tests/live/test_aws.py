@@ -1,4 +1,4 @@
-"""Smoke tests against AWS itself: `pytest --live tests/live`. They use your credentials, and cost a few cents."""
+"""Smoke tests against AWS itself: `pytest --live tests/live`. They use your keys and cost money."""
 
 import os
 

@@ -75,7 +75,8 @@ def test_the_browser_example(tmp_path):
     (tmp_path / "said.wav").write_bytes(wav(bytes(64_000) + SPEECH.read_bytes()[44:] + bytes(320_000)))
     flags = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
         --disable-component-update --disable-sync --remote-debugging-port=0 --no-proxy-server
-        --use-fake-ui-for-media-stream --use-fake-device-for-media-stream --autoplay-policy=no-user-gesture-required"""
+        --use-fake-ui-for-media-stream --use-fake-device-for-media-stream
+        --autoplay-policy=no-user-gesture-required"""
     own = [
         f"--user-data-dir={tmp_path / 'profile'}",
         f"--use-file-for-fake-audio-capture={tmp_path / 'said.wav'}",

@@ -132,7 +132,7 @@ async def test_recorded_exchanges(peer, name):
         results = await collect(session)
     finals = [result for result in results if not result.is_partial]
     assert (len(results), len(finals), session.stats.events_received) == (28, 2, 35)
-    assert "transcribe" in finals[1].text.lower()
+    assert finals[1].text.startswith("This is Polly")
     assert [item.type for item in finals[0].items][-1] == "punctuation"
     assert 0 < finals[0].words[0].start_time < finals[0].end_time
     assert session.session_id == http["response"]["headers"]["x-amzn-transcribe-session-id"]

@@ -135,6 +135,8 @@ class Emulator:
     @asynccontextmanager
     async def _run(self) -> AsyncIterator[None]:
         host, port = self._address
+        if not 0 <= port <= 65_535:
+            raise ConfigurationError(f"The emulator cannot listen on port {port}; ports go up to 65535")
         with ExitStack() as stack:
             context = self._make_certificate(stack) if self._tls is True else self._tls or None
             try:
@@ -142,7 +144,7 @@ class Emulator:
                 listener = stack.enter_context(
                     socket.create_server((host, port), family=family, backlog=4096)
                 )
-            except (OSError, OverflowError) as error:
+            except OSError as error:
                 raise ConfigurationError(
                     f"The emulator cannot listen on {host} port {port}: {error}"
                 ) from error

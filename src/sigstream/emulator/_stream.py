@@ -34,6 +34,12 @@ class Access:
     api_key: str
 
 
+def _streams_input(call: Call) -> bool:
+    # The amazon-transcribe client sends no content type, and the service takes its streams.
+    labelled = "eventstream" in call.headers.get("content-type", "")
+    return labelled or call.transport == "websocket" or call.path in OPERATIONS
+
+
 class Stream:
     def __init__(self, call: Call, context: Context, access: Access) -> None:
         self._call = call
@@ -76,7 +82,7 @@ class Stream:
 
     async def _open(self, admit: Callable[[], Script | None]) -> None:
         call = self._call
-        if call.transport == "http2" and "eventstream" not in call.headers.get("content-type", ""):
+        if not _streams_input(call):
             call.body = await self._read_body()
         self._verify()
         self._script = admit()
