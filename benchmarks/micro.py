@@ -1,0 +1,139 @@
+"""Microseconds to encode, sign and frame one event, and to decode one frame: micro.py CLIENT FRAMES_FILE"""
+
+import hashlib
+import hmac
+import io
+import json
+import sys
+import time
+import zlib
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from workloads import REGION, SECRET
+
+HEADERS = {":message-type": "event", ":event-type": "AudioEvent", ":content-type": "application/octet-stream"}
+SEED = "0" * 64
+Sign = Callable[[bytes], object]
+Decode = Callable[[list[bytes]], Iterable[Any]]
+
+
+def sigstream() -> tuple[Sign, Decode]:
+    from sigstream import Credentials, Decoder, Message, SigV4Signer
+
+    signer, prior = SigV4Signer(Credentials("id", SECRET), REGION, "transcribe"), SEED
+
+    def sign(audio: bytes) -> bytes:
+        nonlocal prior
+        frame, prior = signer.sign_message(prior, Message(HEADERS, audio).encode())
+        return frame
+
+    def decode(reads: list[bytes]) -> Iterable[Any]:
+        decoder = Decoder()
+        return (message for data in reads for message in decoder.feed(data))
+
+    return sign, decode
+
+
+def hashes() -> tuple[Sign, None]:
+    """What no client can avoid: two CRCs, one SHA-256 and one HMAC."""
+    key, text = bytes(32), bytes(290)
+    return lambda audio: (
+        zlib.crc32(audio),
+        zlib.crc32(audio),
+        hashlib.sha256(audio).digest(),
+        hmac.digest(key, text, "sha256"),
+    ), None
+
+
+def aws_sdk() -> tuple[Sign, Decode]:
+    from aws_sdk_signers import AsyncEventSigner, AWSCredentialIdentity
+    from smithy_aws_event_stream.events import Event, EventHeaderEncoder, EventMessage
+
+    signer = AsyncEventSigner(initial_signature=SEED.encode(), event_encoder_cls=EventHeaderEncoder)
+    identity = AWSCredentialIdentity(access_key_id="id", secret_access_key=SECRET)
+
+    def sign(audio: bytes) -> bytes:
+        event = EventMessage(headers=HEADERS, payload=audio)
+        try:  # it never waits, so it needs no event loop
+            signer.sign(
+                event=event, identity=identity, properties={"region": REGION, "service": "transcribe"}
+            ).send(None)
+        except StopIteration as finished:
+            return finished.value.encode()
+        raise RuntimeError("The signer waited")
+
+    def decode(reads: list[bytes]) -> Iterable[Any]:
+        source = io.BytesIO(b"".join(reads))
+        while event := Event.decode(source):
+            yield event.message
+
+    return sign, decode
+
+
+def capo() -> tuple[Sign, Decode]:
+    from capo_transcribe_streaming._auth._sigv4 import _sign_event
+    from capo_transcribe_streaming._protocol.eventstream import Message, MessageDecoder
+
+    context = {"signing_name": "transcribe", "signing_region": REGION, "secret_access_key": SECRET}
+
+    def decode(reads: list[bytes]) -> Iterable[Any]:
+        decoder = MessageDecoder()
+        return (message for data in reads for message in decoder.feed(data))
+
+    return lambda audio: _sign_event(context, SEED, Message(headers=HEADERS, payload=audio).encode()), decode
+
+
+def buffered(buffer_class: Any) -> Decode:
+    def decode(reads: list[bytes]) -> Iterable[Any]:
+        buffer = buffer_class()
+        for data in reads:
+            buffer.add_data(data)
+            yield from buffer
+
+    return decode
+
+
+def amazon_transcribe() -> tuple[Sign, Decode]:
+    from amazon_transcribe.auth import Credentials
+    from amazon_transcribe.eventstream import EventSigner, EventStreamBuffer, EventStreamMessageSerializer
+
+    serializer, signer, keys = (
+        EventStreamMessageSerializer(),
+        EventSigner("transcribe", REGION),
+        Credentials("id", SECRET),
+    )
+
+    def sign(audio: bytes) -> bytes:
+        inner = serializer.serialize(HEADERS, audio)
+        return serializer.serialize(signer.sign(inner, bytes(32), keys), inner)
+
+    return sign, buffered(EventStreamBuffer)
+
+
+def botocore() -> tuple[None, Decode]:
+    from botocore.eventstream import EventStreamBuffer
+
+    return None, buffered(EventStreamBuffer)
+
+
+def main(client: str, frames_file: str) -> None:
+    sign, decode = globals()[client.replace("-", "_")]()
+    figures: dict[str, float] = {}
+    for size, count in ((640, 8000), (3200, 4000), (32_000, 1000)) if sign else ():
+        audio, began = bytes(size), time.process_time()
+        for _ in range(count):
+            sign(audio)
+        figures[f"sign{size}"] = (time.process_time() - began) / count * 1e6
+    if decode:
+        wire = Path(frames_file).read_bytes() * 3000
+        reads = [wire[at : at + 16_384] for at in range(0, len(wire), 16_384)]
+        began = time.process_time()
+        sizes = [len(message.payload) for message in decode(reads)]
+        figures.update(decode=(time.process_time() - began) / len(sizes) * 1e6, received=sum(sizes))
+    print(json.dumps(figures))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

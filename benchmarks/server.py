@@ -1,0 +1,85 @@
+"""The emulator, in a process of its own. It prints its address, and then a line for each finished stream."""
+
+import asyncio
+import hashlib
+import json
+import math
+import struct
+import time
+from base64 import b64decode
+from dataclasses import dataclass, field
+from typing import Any
+
+from workloads import FLOOD_EVENTS, SECRET
+
+from sigstream import Message
+from sigstream.emulator import Call, Emulator, Limits
+
+
+def result_frame(word_count: int) -> bytes:
+    """A result in Transcribe's shape. With 0 to 9 words, they average about 750 bytes."""
+    words = ["we", "will", "walk", "to", "the", "station", "after", "lunch", "today"][:word_count]
+    items = [
+        {
+            "Content": word,
+            "EndTime": at / 4 + 0.25,
+            "StartTime": at / 4,
+            "Type": "pronunciation",
+            "VocabularyFilterMatch": False,
+        }
+        for at, word in enumerate(words)
+    ]
+    result = {
+        "Alternatives": [{"Items": items, "Transcript": " ".join(words)}],
+        "EndTime": word_count / 4,
+        "IsPartial": True,
+        "ResultId": "0a1b2c3d-0a1b-4c3d-8e9f-0a1b2c3d4e5f",
+        "StartTime": 0.0,
+    }
+    body = json.dumps({"Transcript": {"Results": [result] if words else []}}, separators=(",", ":"))
+    return Message.event("TranscriptEvent", body.encode(), content_type="application/json").encode()
+
+
+RESULTS = [result_frame(count) for count in range(10)]
+
+
+@dataclass
+class Tally:
+    digest: Any = field(default_factory=hashlib.sha256)
+    delays: list[float] = field(default_factory=list)
+
+
+tallies: dict[Call, Tally] = {}
+
+
+async def on_event(call: Call, message: Message) -> None:
+    role, audio = call.access_key_id, message.payload
+    tally = tallies.get(call) or tallies.setdefault(call, Tally())
+    if role == "timed":
+        tally.delays.append(time.monotonic() - struct.unpack_from("d", audio)[0])
+    if role == "echo":
+        await call.send(message)
+        audio = b64decode(json.loads(b64decode(json.loads(audio)["bytes"]))["event"]["audioInput"]["content"])
+    elif role in ("live", "timed") and call.event_count % 2 == 0:
+        await call.send(RESULTS[call.event_count // 2 % len(RESULTS)])
+    elif role == "flood":
+        for _ in range(FLOOD_EVENTS // 50):
+            await call.send(b"".join(RESULTS) * 5)
+    tally.digest.update(audio)
+
+
+async def report(call: Call) -> None:
+    tally = tallies.pop(call, Tally())
+    print(json.dumps({"sha256": tally.digest.hexdigest(), "delays": tally.delays}), flush=True)
+
+
+async def main() -> None:
+    keys = dict.fromkeys(("live", "sink", "flood", "echo", "timed"), SECRET)
+    async with Emulator(keys=keys, tls=True, record=False, limits=Limits(idle=math.inf)) as emulator:
+        emulator.script(times=None).on_event(on_event).after_end().run(report)
+        print(json.dumps({"url": emulator.url, "ca": emulator.ca_bundle}), flush=True)
+        await asyncio.Event().wait()
+
+
+if __name__ == "__main__":
+    asyncio.run(main())
