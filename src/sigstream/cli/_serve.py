@@ -6,6 +6,8 @@ import shlex
 import signal
 import ssl
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import anyio
 
@@ -38,6 +40,19 @@ class _StreamLog(logging.Handler):
             print("\n    ".join(map(printable, record.getMessage().split("\n"))), file=sys.stderr, flush=True)
 
 
+@contextmanager
+def _showing_streams() -> Iterator[None]:
+    logger, handler = logging.getLogger("sigstream.emulator"), _StreamLog()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
 async def _run(options: argparse.Namespace) -> None:
     from ..emulator import Emulator, Limits
 
@@ -66,11 +81,9 @@ async def _run(options: argparse.Namespace) -> None:
         emulator.recognizer = None
     else:
         require("pocketsphinx", "local", "Serving without --no-recognizer")
-    logger, stopped = logging.getLogger("sigstream.emulator"), anyio.Event()
-    logger.setLevel(logging.INFO)
-    logger.addHandler(_StreamLog())
+    stopped = anyio.Event()
     async with emulator:
-        with on_signals(stopped.set, signal.SIGINT, signal.SIGTERM):
+        with _showing_streams(), on_signals(stopped.set, signal.SIGINT, signal.SIGTERM):
             for name, value in emulator.environment.items():
                 print(f"export {name}={shlex.quote(value)}")
             print(f"# Listening on {emulator.url}. Ctrl-C stops it.", flush=True)
