@@ -118,20 +118,27 @@ def botocore() -> tuple[None, Decode]:
     return None, buffered(EventStreamBuffer)
 
 
+def microseconds(work: Callable[[], int]) -> float:
+    """For each of the items that `work` counts. The best of many short runs, as timeit advises."""
+    costs = []
+    for _ in range(100):
+        began = time.process_time()
+        count = work()
+        costs.append((time.process_time() - began) / count * 1e6)
+    return min(costs)
+
+
 def main(client: str, frames_file: str) -> None:
     sign, decode = globals()[client.replace("-", "_")]()
     figures: dict[str, float] = {}
-    for size, count in ((640, 8000), (3200, 4000), (32_000, 1000)) if sign else ():
-        audio, began = bytes(size), time.process_time()
-        for _ in range(count):
-            sign(audio)
-        figures[f"sign{size}"] = (time.process_time() - began) / count * 1e6
+    for size, count in ((640, 200), (3200, 100), (32_000, 30)) if sign else ():
+        chunks = [bytes(size)] * count
+        figures[f"sign{size}"] = microseconds(lambda chunks=chunks: sum(1 for _ in map(sign, chunks)))
     if decode:
-        wire = Path(frames_file).read_bytes() * 3000
+        wire = Path(frames_file).read_bytes() * 50
         reads = [wire[at : at + 16_384] for at in range(0, len(wire), 16_384)]
-        began = time.process_time()
-        sizes = [len(message.payload) for message in decode(reads)]
-        figures.update(decode=(time.process_time() - began) / len(sizes) * 1e6, received=sum(sizes))
+        figures["decode"] = microseconds(lambda: sum(1 for _ in decode(reads)))
+        figures["received"] = sum(len(message.payload) for message in decode(reads))
     print(json.dumps(figures))
 
 

@@ -192,3 +192,9 @@ def test_cached_headers_are_neither_shared_nor_unbounded():
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held < 100_000
+
+
+def test_equal_values_of_different_types_keep_their_own_encoding():
+    values = ["a", b"a", bytearray(b"a"), memoryview(bytearray(b"a")), True, Int8(1), Int64(1), 1]
+    kinds = [Message({"n": value}).encode()[14] for value in values * 2]
+    assert kinds == [7, 6, 6, 6, 0, 2, 5, 4] * 2

@@ -1,7 +1,9 @@
 """A stream's promises, against the emulator."""
 
 import asyncio
+import gc
 import time
+import weakref
 
 import anyio
 import pytest
@@ -401,3 +403,22 @@ async def test_the_callers_exception_is_itself_under_a_cancelled_scope_too(emula
         async with open_stream(emulator):
             scope.cancel()
             raise KeyError
+
+
+# On trio, the nursery's own cancellation holds the error until the collector runs.
+@pytest.mark.parametrize("anyio_backend", ["asyncio"])
+async def test_a_failed_stream_does_not_keep_its_callers_variables(emulator, transport):
+    emulator.script().after_events(1).fail("BadRequestException", "no")
+
+    async def call(recording):
+        with pytest.raises(ServiceError):
+            async with open_stream(emulator, transport) as events:
+                await events.send(event())
+                await collect(events)
+        return weakref.ref(recording)
+
+    gc.disable()
+    try:
+        assert (await call({"stands for megabytes of audio"}))() is None
+    finally:
+        gc.enable()

@@ -5,6 +5,7 @@ A live stream spends most of its CPU on wake-ups, so on asyncio these go straigh
 
 import asyncio
 import inspect
+import math
 import socket
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -99,6 +100,18 @@ class Wakeup:
         future = self._loop.create_future()
         self._futures.append(future)
         return future
+
+    async def wait_until(self, deadline: float) -> None:
+        """Like `wait`, but at the latest until `deadline`. On asyncio that wakes the other waiters too."""
+        if self._loop is None or deadline == math.inf:
+            with anyio.CancelScope(deadline=deadline):
+                await self.wait()
+            return
+        timer = self._loop.call_at(deadline, self.notify)  # a cancel scope costs several times this
+        try:
+            await self.wait()
+        finally:
+            timer.cancel()
 
     def notify(self) -> None:
         if self._futures:

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from itertools import chain
+from typing import NamedTuple
 
 from ..errors import AudioError, ConfigurationError
 from . import _compressed, _wav
@@ -25,8 +25,7 @@ _TEXT = re.compile(rb"(\xef\xbb\xbf)?[\t\r\n -~]+")
 _HEAD_SIZE = 4000
 
 
-@dataclass(frozen=True, slots=True)
-class Needs:
+class Needs(NamedTuple):
     """What the caller stated about the audio, and what the service takes."""
 
     rates: Sequence[int]  # ascending

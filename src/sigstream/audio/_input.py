@@ -3,8 +3,7 @@
 import io
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import IO
+from typing import IO, NamedTuple
 
 from ..errors import AudioError
 from ._pcm import AudioFormat
@@ -14,8 +13,7 @@ logger = logging.getLogger("sigstream.audio")
 _MAX_HEADER = 64 << 20
 
 
-@dataclass(frozen=True, slots=True)
-class Recording:
+class Recording(NamedTuple):
     """Audio in blocks, each with the seconds that it lasts. Iterating blocks the thread."""
 
     format: AudioFormat

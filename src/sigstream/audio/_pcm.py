@@ -2,9 +2,8 @@
 
 import sys
 from array import array
-from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import AudioError
 
@@ -17,8 +16,7 @@ _SAMPLE_WIDTHS = {"pcm": 2, "mulaw": 1, "alaw": 1, "g711-ulaw": 1, "g711-alaw": 
 LINEAR = ("pcm", "mulaw", "alaw")  # what a `Converter` turns into PCM
 
 
-@dataclass(frozen=True, slots=True)
-class AudioFormat:
+class AudioFormat(NamedTuple):
     sample_rate: int
     channels: int = 1
     encoding: str = "pcm"
@@ -113,6 +111,10 @@ class Converter:
         self._same = source == self.output
         self._frame_size = source.frame_size
         self._rest = b""
+
+    def keeps(self, data: bytes) -> bool:
+        """Whether `convert` would return `data` as it is."""
+        return self._same and not self._rest and not len(data) % self._frame_size
 
     def convert(self, buffer: Buffer) -> bytes:
         data = self._rest + (buffer if type(buffer) is bytes else as_bytes(buffer))

@@ -50,6 +50,12 @@ class Pump:
         """The caller has met `error` elsewhere, and need not get it again."""
         self._seen = error
 
+    def release(self) -> None:
+        """Forget an error that the caller has had, since its traceback holds the caller's frames."""
+        if self._failure is self._seen:
+            self._failure = None
+        self._seen = None
+
     def raise_failure(self) -> None:
         if self._failure and self._failure is not self._seen:
             self._seen = self._failure

@@ -5,8 +5,7 @@ import math
 import os
 from collections.abc import AsyncIterable, AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from contextlib import asynccontextmanager
-from dataclasses import dataclass, replace
-from typing import IO, Any, TypeAlias
+from typing import IO, Any, NamedTuple, TypeAlias
 
 import anyio
 
@@ -25,8 +24,7 @@ _Block: TypeAlias = tuple[bytes, float]
 _LIVE_LEAD = 5.0
 
 
-@dataclass(slots=True)
-class Source:
+class Source(NamedTuple):
     format: AudioFormat
     duration: float | None
     lead: float
@@ -63,7 +61,7 @@ async def open_source(audio: AudioInput, needs: Needs, speed: float) -> AsyncIte
             async with audio:
                 yield _from_chunks(
                     aiter(audio),
-                    replace(needs, sample_rate=heard.sample_rate, channels=heard.channels),
+                    needs._replace(sample_rate=heard.sample_rate, channels=heard.channels),
                     math.inf,
                     worker,
                 )

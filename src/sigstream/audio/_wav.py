@@ -3,7 +3,7 @@
 import re
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..errors import AudioError
 from ._input import Input
@@ -15,8 +15,7 @@ _PLACEHOLDER = 0x7FFF_0000  # programs that write to a pipe state 0, or about 2 
 _CHUNK_ID = re.compile(rb"[\0 ]?([A-Za-z_][A-Za-z0-9_ ]{3}|ID3|TAG)")
 
 
-@dataclass(frozen=True, slots=True)
-class WavHeader:
+class WavHeader(NamedTuple):
     format: AudioFormat | None  # None if decoding needs PyAV
     size: int | None  # of the samples; None if the writer never filled it in
 

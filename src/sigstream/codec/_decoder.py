@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from zlib import crc32
 
 from ..errors import ChecksumError, FramingError, TruncatedError
-from ._headers import HeaderValue, decode_headers
+from ._headers import CACHED_BLOCK_SIZE, HeaderValue, decode_headers
 from ._message import OVERHEAD, Message
 
 MAX_FRAME_SIZE = 64 << 20
@@ -13,7 +13,8 @@ PRELUDE_SIZE = 12
 
 _unpack_prelude = struct.Struct(">III").unpack_from
 _unpack_crc = struct.Struct(">I").unpack_from
-_CACHED_BLOCKS, _CACHED_BLOCK_SIZE = 8, 512
+_CACHED_BLOCKS = 8
+_NO_HEADERS: dict[str, HeaderValue] = {}
 
 
 class Decoder:
@@ -65,7 +66,8 @@ class Decoder:
 
     def _parse(self, data: bytes, messages: list[Message]) -> None:
         at, size, needed = 0, len(data), PRELUDE_SIZE
-        blocks, limit, new = self._blocks, self._max_frame_size, Message.__new__
+        limit, new = self._max_frame_size, Message.__new__
+        last_block, headers = None, _NO_HEADERS
         try:
             while size - at >= PRELUDE_SIZE:
                 total, block_size, check = _unpack_prelude(data, at)
@@ -73,20 +75,21 @@ class Decoder:
                     raise ChecksumError("Prelude checksum mismatch: damaged data, or not an event stream")
                 if not OVERHEAD + block_size <= total <= limit:
                     raise self._bad_length(total, block_size)
-                end = at + total - 4
-                if end + 4 > size:
+                if (following := at + total) > size:
                     needed = total
                     break
+                end = following - 4
                 if crc32(data[at:end]) != _unpack_crc(data, end)[0]:
                     raise ChecksumError("Message checksum mismatch: the frame was damaged on its way")
                 body = at + PRELUDE_SIZE + block_size
-                block = data[at + PRELUDE_SIZE : body]
+                if (block := data[at + PRELUDE_SIZE : body]) != last_block:
+                    last_block, headers = block, self._blocks.get(block) or self._decode_block(block)
                 # Skips __init__, whose checks cost as much as the CRC.
                 message = new(Message)
-                message.headers = (blocks.get(block) or self._decode_block(block)).copy()
+                message.headers = headers.copy()
                 message.payload = data[body:end]
                 messages.append(message)
-                at += total
+                at = following
         except FramingError as error:
             error.offset = self._offset + at
             raise
@@ -97,7 +100,7 @@ class Decoder:
 
     def _decode_block(self, block: bytes) -> dict[str, HeaderValue]:
         headers = decode_headers(block)
-        if len(block) <= _CACHED_BLOCK_SIZE:
+        if len(block) <= CACHED_BLOCK_SIZE:
             if len(self._blocks) >= _CACHED_BLOCKS:
                 self._blocks.clear()
             self._blocks[block] = headers

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
-from functools import lru_cache
 from typing import ClassVar, TypeAlias
 from uuid import UUID
 
@@ -13,6 +12,10 @@ HeaderValue: TypeAlias = bool | int | bytes | str | datetime | UUID
 _TRUE, _FALSE, _BYTES, _STRING, _TIMESTAMP, _UUID = 0, 1, 6, 7, 8, 9
 _MAX_VALUE = 32_767
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+# The same few header blocks open every frame of a stream.
+_encoded: dict[tuple[tuple[str, HeaderValue], ...], bytes] = {}
+_CACHED_BLOCKS, CACHED_BLOCK_SIZE = 128, 512
 
 
 class _Sized(int):
@@ -108,13 +111,9 @@ def encode_timestamp_header(name: str, value: datetime | int) -> bytes:
     return _integer(name, _Millis(epoch_millis(value) if isinstance(value, datetime) else value))
 
 
-# The same few short strings open every frame of a stream.
-_encode_short_string = lru_cache(maxsize=128)(encode_string_header)
-
-
 def _encode(name: str, value: HeaderValue) -> bytes:
     if isinstance(value, str):
-        return _encode_short_string(name, value) if len(value) < 100 else encode_string_header(name, value)
+        return encode_string_header(name, value)
     if isinstance(value, bool):
         return _header(name, _TRUE if value else _FALSE)
     if isinstance(value, _Sized):
@@ -134,7 +133,19 @@ def _encode(name: str, value: HeaderValue) -> bytes:
 
 def encode_headers(headers: Mapping[str, HeaderValue]) -> bytes:
     """A header block, in the mapping's order."""
-    return b"".join([_encode(name, value) for name, value in headers.items()])
+    pairs = tuple(headers.items())
+    try:
+        if block := _encoded.get(pairs):
+            return block
+    except (TypeError, ValueError):  # a value that has no hash
+        pass
+    block = b"".join([_encode(name, value) for name, value in pairs])
+    # Only text is remembered: True, 1 and Int8(1) are equal as keys, and differ on the wire.
+    if len(block) <= CACHED_BLOCK_SIZE and all(type(value) is str for _, value in pairs):
+        if len(_encoded) >= _CACHED_BLOCKS:
+            _encoded.clear()
+        _encoded[pairs] = block
+    return block
 
 
 def decode_headers(block: bytes) -> dict[str, HeaderValue]:

@@ -23,8 +23,8 @@ def _prelude(header_size: int, payload_size: int) -> bytes:
 
 def encode_frame(headers: bytes, payload: bytes) -> bytes:
     """A frame from an encoded header block and a payload."""
-    head = _prelude(len(headers), len(payload)) + headers
-    return b"".join((head, payload, crc32(payload, crc32(head)).to_bytes(4)))
+    frame = _prelude(len(headers), len(payload)) + headers + payload
+    return frame + crc32(frame).to_bytes(4)
 
 
 class Message:

@@ -1,9 +1,11 @@
 """Signature Version 4 for requests, URLs and event chains, with no I/O."""
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
 from ._canonical import STREAMING_EVENTS, UNSIGNED_PAYLOAD
 from ._keys import Credentials, derive_key
 from ._signer import SignedRequest, SigV4Signer
-from ._verifier import ChainVerifier, SigV4Verifier, VerifiedRequest
 
 __all__ = [
     "STREAMING_EVENTS",
@@ -16,3 +18,12 @@ __all__ = [
     "VerifiedRequest",
     "derive_key",
 ]
+
+if TYPE_CHECKING:
+    from ._verifier import ChainVerifier, SigV4Verifier, VerifiedRequest
+else:
+    # Loaded on first use, since a client verifies nothing.
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_import_module("._verifier", __name__), name)

@@ -9,6 +9,7 @@ from ..errors import ConfigurationError
 from ._keys import Keyring, timestamp
 
 _SIGNATURE_HEADER = encode_bytes_header(":chunk-signature", bytes(32))[:-32]
+_HEX_SIGNATURE = re.compile(r"[0-9a-fA-F]{64}")
 _INNER_PAD = bytes(byte ^ 0x36 for byte in range(256))
 _OUTER_PAD = bytes(byte ^ 0x5C for byte in range(256))
 
@@ -17,7 +18,7 @@ def hex_signature(signature: str | bytes) -> str:
     """A signature in lower-case hex, from hex or from 32 raw bytes."""
     if isinstance(signature, bytes):
         signature = signature.hex() if len(signature) == 32 else signature.decode("latin-1")
-    if not re.fullmatch(r"[0-9a-fA-F]{64}", signature):
+    if not _HEX_SIGNATURE.fullmatch(signature):
         raise ConfigurationError("A signature is 64 hex digits or 32 bytes")
     return signature.lower()
 

@@ -78,6 +78,7 @@ class SigV4Signer:
         self._path_rules = {"escape_path": escape_path, "normalize_path": normalize_path}
         self._sign_token = sign_token
         self._instant: tuple[int, Instant] | None = None
+        self._signature = "0" * 64
 
     def sign(
         self,
@@ -209,7 +210,12 @@ class SigV4Signer:
         latest = self._instant
         if latest is None or latest[0] != millis:
             latest = self._instant = (millis, Instant(self._keys, millis))
-        return latest[1].wrap(hex_signature(prior_signature), payload)
+        # In a chain it is the signature that was last returned, and needs no check.
+        prior = self._signature
+        if prior_signature is not prior:
+            prior = hex_signature(prior_signature)
+        _, self._signature = wrapped = latest[1].wrap(prior, payload)
+        return wrapped
 
     def _credential(self, stamp: str) -> str:
         return f"{self._credentials.access_key_id}/{self._keys.scope(stamp)}"

@@ -90,6 +90,12 @@ class Exchange:
     def abandon(self) -> None:
         self._conclude(StreamClosedError("The stream was closed before it had finished"))
 
+    def release(self) -> None:
+        """Break the reference cycles, so that the stream's memory is freed without a full collection."""
+        self.outcome.release()
+        self.reader.release()
+        self.writer.release()
+
     async def run(self) -> None:
         url, key_id = self._request.url, self.credentials and self.credentials.access_key_id
         peer = (url.scheme, url.authority, key_id)

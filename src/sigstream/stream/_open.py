@@ -52,14 +52,17 @@ async def connect(
     if credentials is None and request.api_key is None:
         credentials = await fetch_credentials(settings.given.get("credentials"), settings.timeouts.response)
     exchange = Exchange(request, settings, credentials)
-    async with task_group() as tasks:
-        try:
-            tasks.start_soon(exchange.run)
-            await exchange.opened()
-            yield EventStream(exchange)
-            await exchange.close()
-        finally:
-            exchange.abandon()
+    try:
+        async with task_group() as tasks:
+            try:
+                tasks.start_soon(exchange.run)
+                await exchange.opened()
+                yield EventStream(exchange)
+                await exchange.close()
+            finally:
+                exchange.abandon()
+    finally:
+        exchange.release()
 
 
 @asynccontextmanager

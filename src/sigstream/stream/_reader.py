@@ -96,7 +96,7 @@ class LiveReader(EventStreamReader):
         self._max_frame_size = max_frame_size
         self._stats = stats
         self._on_wait: Callable[[], None] | None = on_wait
-        self._on_room = on_room
+        self._on_room: Callable[[], None] | None = on_room
         self._weights: deque[int] = deque()
         self._unread = self._unassigned = 0
         self._dropping = False
@@ -108,6 +108,10 @@ class LiveReader(EventStreamReader):
 
     def restart(self) -> None:
         self._decoder = Decoder(max_frame_size=self._max_frame_size)
+
+    def release(self) -> None:
+        self._on_wait = self._on_room = None
+        self.restart()
 
     def feed(self, data: bytes) -> None:
         before = len(self._queue)
@@ -140,7 +144,7 @@ class LiveReader(EventStreamReader):
     def _take(self) -> Message:
         unread = self._unread
         self._unread -= self._weights.popleft()
-        if unread > MAX_UNREAD >= self._unread:
+        if unread > MAX_UNREAD >= self._unread and self._on_room:
             self._on_room()
         return self._queue.popleft()
 

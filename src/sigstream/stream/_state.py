@@ -1,6 +1,7 @@
 """What the two halves of a stream share."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import astuple, dataclass
 
 from ..errors import SigStreamError
@@ -46,3 +47,9 @@ class Outcome:
             self.reported = True
             # The traceback would otherwise grow with each caller.
             raise self.error.with_traceback(None)
+
+    def release(self) -> None:
+        """Keep only a copy of the error. The original's traceback holds the caller's frames."""
+        if original := self.error:
+            self.error = copy(original)
+            self.error.__cause__ = original.__cause__

@@ -113,6 +113,9 @@ class LiveWriter(EventStreamWriter):
     def forget(self) -> None:
         self._replay = None
 
+    def release(self) -> None:
+        self._on_first = None
+
     def attach(self, connection: Connection, chain: Chain | None) -> None:
         self._connection, self._chain = connection, chain
         if self._request.body is not None:
@@ -125,10 +128,17 @@ class LiveWriter(EventStreamWriter):
     def detach(self) -> None:
         self._connection = None
 
-    async def _put(self, frame: bytes) -> None:
+    def offer(self, frame: bytes) -> bool:
+        """Send an encoded frame if that takes no waiting. Returns whether it went."""
         connection = self._connection
-        if connection and not self._turns.held and not self._ended and connection.ready():
-            return self._accept(connection, frame)
+        if not connection or self._turns.held or self._ended or not connection.ready():
+            return False
+        self._accept(connection, frame)
+        return True
+
+    async def _put(self, frame: bytes) -> None:
+        if self.offer(frame):
+            return None
         async with self._turns:
             await (self._connection.take_turn() if self._connection else anyio.lowlevel.checkpoint())
             while not self._ended and not self._outcome.done:

@@ -2,8 +2,8 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from dataclasses import replace
+from typing import Any, NamedTuple, Protocol
 
 from .._json import dump
 from ..audio._pcm import AudioFormat
@@ -30,6 +30,9 @@ class Line(Protocol):
     @property
     def response(self) -> Response: ...
 
+    def offer(self, piece: bytes) -> bool:
+        """Send `piece` if that can be done in this call. Returns whether it went."""
+
     async def send(self, piece: bytes) -> None: ...
 
     async def send_silence(self, size: int) -> None: ...
@@ -43,8 +46,7 @@ class Line(Protocol):
         """End the input if it is open, let the service finish, and raise an error that nobody has seen."""
 
 
-@dataclass(frozen=True, slots=True)
-class Plan:
+class Plan(NamedTuple):
     """All that it takes to open a stream."""
 
     operation: Operation
@@ -76,17 +78,22 @@ class DirectLine:
     def __init__(self, plan: Plan, events: EventStream, response: Response, origin: int) -> None:
         self.stats, self.response = events.stats, response
         self._events = events
-        self._put, self._next = events.writer._put, events.reader.__anext__
+        self._writer, self._next = events._exchange.writer, events.reader.__anext__
         self._parse = plan.operation.parse
         self._end_session = plan.end_session
         self._timeline = Timeline(plan.audio.byte_rate or 1, origin)
 
+    def offer(self, piece: bytes) -> bool:
+        if sent := self._writer.offer(encode_frame(_AUDIO_HEADERS, piece)):
+            self._timeline.audio_bytes += len(piece)
+        return sent
+
     async def send(self, piece: bytes) -> None:
-        await self._put(encode_frame(_AUDIO_HEADERS, piece))
+        await self._writer._put(encode_frame(_AUDIO_HEADERS, piece))
         self._timeline.audio_bytes += len(piece)
 
     async def send_silence(self, size: int) -> None:
-        await self._put(encode_frame(_AUDIO_HEADERS, bytes(size)))
+        await self._writer._put(encode_frame(_AUDIO_HEADERS, bytes(size)))
         self._timeline.add_silence(size)
 
     async def end(self) -> None:

@@ -141,6 +141,7 @@ async def _open(operation: Operation, keywords: Mapping[str, Any]) -> AsyncItera
         else:
             line = await stack.enter_async_context(open_line(plan))
         session = Session[Any](line, converter, source.duration if source else None)
+        stack.callback(session._pump.release)
         async with task_group() as tasks:
             if source:
                 tasks.start_soon(session._pump.run, source, session._send, session._end, _CHUNK_SECONDS)
@@ -154,7 +155,10 @@ async def _open(operation: Operation, keywords: Mapping[str, Any]) -> AsyncItera
 @asynccontextmanager
 async def _reconnecting(plan: Plan) -> AsyncIterator[ReconnectingLine]:
     line = ReconnectingLine(plan)
-    async with task_group() as tasks:
-        tasks.start_soon(line.run)
-        await line.opened()
-        yield line
+    try:
+        async with task_group() as tasks:
+            tasks.start_soon(line.run)
+            await line.opened()
+            yield line
+    finally:
+        line.release()

@@ -1,8 +1,7 @@
 """How the four operations differ."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._json import load_object
 from ..codec import Message
@@ -14,8 +13,7 @@ from ._results import Categories, Result, Segment, Utterance, View
 SERVICE = Service("transcribe", "transcribestreaming", "transcribe_streaming", websocket_port=8443)
 
 
-@dataclass(frozen=True, slots=True)
-class Operation:
+class Operation(NamedTuple):
     name: str
     path: str
     keywords: Collection[str]
@@ -31,7 +29,7 @@ def _transcript(message: Message) -> list[Result]:
         return []
     try:
         results = (load_object(message.payload).get("Transcript") or {}).get("Results") or ()
-        return [Result(result) for result in results]
+        return list(map(Result, results))
     except (AttributeError, TypeError):
         raise FramingError("A TranscriptEvent does not have the documented shape") from None
 

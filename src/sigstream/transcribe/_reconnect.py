@@ -7,7 +7,6 @@ start of the tape go. When a stream fails, the next one starts where the tape no
 import logging
 from collections import deque
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import anyio
@@ -64,6 +63,9 @@ class ReconnectingLine:
             self._outcome.raise_error()
             await self._changed.wait()
 
+    def offer(self, piece: bytes) -> bool:
+        return False  # all audio goes by way of the tape
+
     async def send(self, piece: bytes) -> None:
         await anyio.lowlevel.checkpoint_if_cancelled()
         while self._unsent and not self._outcome.done and not self._ended:
@@ -110,6 +112,12 @@ class ReconnectingLine:
         if not self._outcome.reported:
             self._outcome.raise_error()
 
+    def release(self) -> None:
+        """Free the tape now: megabytes that the frames of cancelled tasks would keep for a while."""
+        self._sent.clear()
+        self._unsent.clear()
+        self._outcome.release()
+
     async def run(self) -> None:
         fruitless = 0
         try:
@@ -148,7 +156,7 @@ class ReconnectingLine:
         self._progress.restart(self._tape_start / self._byte_rate)
         plan = self._plan
         if self._line:  # the service may refuse an id that it still counts as in use
-            plan = replace(plan, options={k: v for k, v in plan.options.items() if k != "session-id"})
+            plan = plan._replace(options={k: v for k, v in plan.options.items() if k != "session-id"})
         async with open_line(plan, self._tape_start) as line, task_group() as tasks:
             self._earlier, self._line = self.stats, line
             self._changed.notify()

@@ -57,6 +57,17 @@ class Session(Generic[R]):
 
     async def send_audio(self, audio: Buffer) -> None:
         """Send a buffer of any size, waiting while the service is slow. An empty one does nothing."""
+        # The usual chunk is one piece that can go at once, and then needs no lock.
+        if (
+            type(audio) is bytes
+            and 0 < len(audio) <= self._piece_size
+            and not self._turns.held
+            and self._converter.keeps(audio)
+            and self._line.offer(audio)
+        ):
+            self._bytes_sent += len(audio)
+            self._last_sent = self._now()
+            return
         try:
             await self._send(audio)
         except SigStreamError as error:

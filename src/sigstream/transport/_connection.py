@@ -155,12 +155,14 @@ class Connection(ABC):
         """Fail unless `expect` or `satisfied` is called within `seconds`."""
         message = f"Timed out after {seconds:g} s waiting for {what} from {self._peer}{advice}"
         self._awaited = (self._now() + seconds, StreamTimeoutError(message, phase=phase))
+        self._nudge.notify()
         if self._wait_scope:
             self._wait_scope.cancel()
 
     def satisfied(self) -> None:
         self._awaited = None
         self._note_progress()
+        self._nudge.notify()  # drops the timer now, which is cheaper than waking for it later
 
     async def run(self) -> None:
         """Return when the response is complete. The socket is closed however this ends."""
@@ -176,8 +178,12 @@ class Connection(ABC):
             self._stop()
             self._farewell()
             self._socket.close()
-        if self._error:
-            raise self._error
+            # The frames of a cancelled task keep this object until a full collection, so it holds little.
+            del self._listener
+            self._queue.clear()
+            errors, self._error = [self._error] if self._error else [], None
+        if errors:
+            raise errors.pop()
 
     # The inside.
 
@@ -293,9 +299,14 @@ class Connection(ABC):
         if self._now() >= self._look_at and self._may_read():
             self._read_once()  # if the caller blocked the loop, the answer may be waiting unread
         self._look_at = self._check_deadlines()
-        if not self._stopped and self._write_error is None:
+        if self._stopped or self._write_error:
+            return
+        if sock.unsent:
             with anyio.CancelScope(deadline=self._look_at) as self._wait_scope:
-                await (anyio.wait_writable(sock.raw) if sock.unsent else self._nudge.wait())
+                await anyio.wait_writable(sock.raw)
+            self._wait_scope = None
+        else:
+            await self._nudge.wait_until(self._look_at)
 
     def _check_deadlines(self) -> float:
         """Stop if a deadline has passed, and return when to look again.
@@ -304,7 +315,8 @@ class Connection(ABC):
         between is met on time and no event has to touch a timer.
         """
         now, limits = self._now(), self._timeouts
-        times = [now + min(limits.write, limits.close, limits.ping)]
+        shortest = min(limits.write, limits.close, limits.ping)
+        times = [_on_the_beat(now + shortest, shortest)]
 
         def due(moment: float) -> bool:
             times.append(moment)
@@ -327,11 +339,11 @@ class Connection(ABC):
                     f"{self._peer} did not answer a ping within {limits.ping:g} s; the connection is dead"
                 )
                 self._stop(StreamTimeoutError(message, phase="ping"))
-        elif now >= self._heard + limits.ping:
+        elif now >= (ping_at := _on_the_beat(self._heard + limits.ping, shortest)):
             self._pinged = now
             self._ping()
         else:
-            times.append(self._heard + limits.ping)
+            times.append(ping_at)
         return min(times)
 
     def _write_timeout(self) -> StreamTimeoutError:
@@ -340,6 +352,11 @@ class Connection(ABC):
             why = "its output is piling up unread; iterate over the stream in another task while sending"
         message = f"Timed out after {self._timeouts.write:g} s waiting to write to {self._peer}: {why}"
         return StreamTimeoutError(message, phase="write", retryable=not self._paused)
+
+
+def _on_the_beat(moment: float, period: float) -> float:
+    """`moment`, up to a fifteenth of `period` early, so that idle streams share their wake-ups."""
+    return moment - moment % (period / 15) if moment < math.inf else moment
 
 
 def close_timeout(peer: str, seconds: float) -> StreamTimeoutError:

@@ -7,7 +7,7 @@ import ssl
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import zip_longest
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import anyio
 
@@ -28,8 +28,7 @@ class Proxy:
     login: bytes | None = field(default=None, repr=False)  # user:password
 
 
-@dataclass(frozen=True, slots=True)
-class Route:
+class Route(NamedTuple):
     host: str
     port: int
     ssl_context: ssl.SSLContext | None

@@ -161,4 +161,5 @@ class Socket:
             with suppress(OSError):
                 self.write(b"")
         self._layers.clear()
+        self.unsent.clear()
         self.raw.close()
