@@ -49,7 +49,7 @@ def test_documented_code_runs(sigstream_emulator, recording, code):
     assert bool(sigstream_emulator.calls) == bool(
         re.search(r"(?<!# )(\.open\w*|_stream)\(", code) and "Emulator(" not in code
     )
-    assert all(call.ended and not call.error for call in sigstream_emulator.calls) or "fail(" in code
+    assert all(call.ended and not call.error for call in sigstream_emulator.calls) or "refuse(" in code
 
 
 def test_transcribe_file(sigstream_emulator, recording):
