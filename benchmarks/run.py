@@ -58,15 +58,15 @@ def output(client: str, *arguments: object) -> bytes:
 
 
 class Endpoint:
-    """Our emulator in another process, or else the endpoint that was given."""
+    """One of our servers in another process, or else the endpoint that was given."""
 
-    def __init__(self, options: argparse.Namespace) -> None:
+    def __init__(self, server: str, options: argparse.Namespace) -> None:
         self.arguments = [options.endpoint, options.ca, options.secret]
         self.process = None
         self._rows: queue.Queue[dict[str, Any]] = queue.Queue()
         if not options.endpoint:
             self.process = subprocess.Popen(
-                [python_for("sigstream"), "server.py"], cwd=HERE, stdout=subprocess.PIPE
+                [python_for("sigstream"), server], cwd=HERE, stdout=subprocess.PIPE
             )
             lines = map(json.loads, self.process.stdout)
             self.arguments = [*next(lines).values(), SECRET]
@@ -78,7 +78,7 @@ class Endpoint:
         if self.process:
             count = streams[0] if streams else workload.streams + (name == "idle")
             rows = [self._rows.get(timeout=30) for _ in range(count)]
-            if delays := [delay * 1000 for row in rows for delay in row["delays"]]:
+            if delays := [delay * 1000 for row in rows for delay in row.get("delays", ())]:
                 if len(delays) != count * workload.chunks:
                     sys.exit(f"{client} lost events in {name}")
                 figures.update(p50=statistics.median(delays), p99=statistics.quantiles(delays, n=100)[98])
@@ -92,7 +92,7 @@ class Endpoint:
 def capacity(endpoint: Endpoint) -> list[tuple[int, dict[str, float]]]:
     """Add streams until the 99th percentile of chunks arrives 20 ms after it was due."""
     steps = []
-    for streams in range(25, 1000, 25):
+    for streams in range(50, 1000, 25):
         tries = sorted(
             (endpoint.measure("sigstream", "latency", streams) for _ in range(3)),
             key=lambda each: each["p99"],
@@ -126,7 +126,7 @@ def main() -> None:
         output("sigstream", "-c", "import server, sys; sys.stdout.buffer.writelines(server.RESULTS)")
     )
 
-    endpoint = Endpoint(options)
+    emulator, stopwatch = Endpoint("server.py", options), Endpoint("stopwatch.py", options)
     results: dict[str, dict[str, list[dict[str, float]]]] = defaultdict(lambda: defaultdict(list))
     try:
         for number in range(options.rounds):
@@ -136,17 +136,18 @@ def main() -> None:
                     figures = (
                         json.loads(output(client, "micro.py", client, frames))
                         if name == "micro"
-                        else endpoint.measure(client, name)
+                        else (stopwatch if name == "latency" else emulator).measure(client, name)
                     )
                     results[name][client].append(figures)
                     print(f"round {number + 1}, {name}, {client}: {figures}", file=sys.stderr)
                 sizes = {run.get("received") for runs in results[name].values() for run in runs}
                 if len(sizes - {None}) > 1:
                     sys.exit(f"The clients did not all receive the same in {name}")
-        steps = capacity(endpoint) if "capacity" in wanted else []
+        steps = capacity(stopwatch) if "capacity" in wanted else []
     finally:
-        if endpoint.process:
-            endpoint.process.terminate()
+        for endpoint in (emulator, stopwatch):
+            if endpoint.process:
+                endpoint.process.terminate()
     print(tables(results, steps))
     if options.chart:
         options.chart.write_text(chart(results))

@@ -4,10 +4,8 @@ import asyncio
 import hashlib
 import json
 import math
-import struct
-import time
 from base64 import b64decode
-from dataclasses import dataclass, field
+from collections import defaultdict
 from typing import Any
 
 from workloads import FLOOD_EVENTS, SECRET
@@ -43,38 +41,28 @@ def result_frame(word_count: int) -> bytes:
 RESULTS = [result_frame(count) for count in range(10)]
 
 
-@dataclass
-class Tally:
-    digest: Any = field(default_factory=hashlib.sha256)
-    delays: list[float] = field(default_factory=list)
-
-
-tallies: dict[Call, Tally] = {}
+digests: dict[Call, Any] = defaultdict(hashlib.sha256)
 
 
 async def on_event(call: Call, message: Message) -> None:
     role, audio = call.access_key_id, message.payload
-    tally = tallies.get(call) or tallies.setdefault(call, Tally())
-    if role == "timed":
-        tally.delays.append(time.monotonic() - struct.unpack_from("d", audio)[0])
     if role == "echo":
         await call.send(message)
         audio = b64decode(json.loads(b64decode(json.loads(audio)["bytes"]))["event"]["audioInput"]["content"])
-    elif role in ("live", "timed") and call.event_count % 2 == 0:
+    elif role == "live" and call.event_count % 2 == 0:
         await call.send(RESULTS[call.event_count // 2 % len(RESULTS)])
     elif role == "flood":
         for _ in range(FLOOD_EVENTS // 50):
             await call.send(b"".join(RESULTS) * 5)
-    tally.digest.update(audio)
+    digests[call].update(audio)
 
 
 async def report(call: Call) -> None:
-    tally = tallies.pop(call, Tally())
-    print(json.dumps({"sha256": tally.digest.hexdigest(), "delays": tally.delays}), flush=True)
+    print(json.dumps({"sha256": digests.pop(call, hashlib.sha256()).hexdigest()}), flush=True)
 
 
 async def main() -> None:
-    keys = dict.fromkeys(("live", "sink", "flood", "echo", "timed"), SECRET)
+    keys = dict.fromkeys(("live", "sink", "flood", "echo"), SECRET)
     async with Emulator(keys=keys, tls=True, record=False, limits=Limits(idle=math.inf)) as emulator:
         emulator.script(times=None).on_event(on_event).after_end().run(report)
         print(json.dumps({"url": emulator.url, "ca": emulator.ca_bundle}), flush=True)
