@@ -48,8 +48,9 @@ async def test_hosts_follow_aws_endpoint_rules(monkeypatch, fips, dual):
     loader = botocore.session.get_session().get_component("data_loader")
     partitions = loader.load_data("partitions")
     rules = EndpointProvider(loader.load_service_model("bedrock-runtime", "endpoint-rule-set-1"), partitions)
-    regions = [name for each in partitions["partitions"] for name in each["regions"] if "global" not in name]
-    assert len(regions) > 35
+    offered = [each for each in partitions["partitions"] if each["outputs"]["supportsDualStack"] or not dual]
+    regions = [name for each in offered for name in each["regions"] if "global" not in name]
+    assert len(regions) > 30
     for region in regions:
         theirs = rules.resolve_endpoint(Region=region, UseFIPS=fips, UseDualStack=dual).url
         assert await url_of(BEDROCK, region=region) == f"{theirs}/op"

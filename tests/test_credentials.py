@@ -40,13 +40,13 @@ def home(tmp_path, monkeypatch):
     return tmp_path
 
 
-def answering(reply):
+def answering(reply, status="200 OK"):
     def play(sock):
         length = re.search(rb"(?i)content-length: (\d+)", read_head(sock))
         read_exactly(sock, int(length[1]) if length else 0)
         body = reply()
         sock.sendall(
-            f"HTTP/1.1 200 OK\r\nconnection: close\r\ncontent-length: {len(body)}\r\n\r\n{body}".encode()
+            f"HTTP/1.1 {status}\r\nconnection: close\r\ncontent-length: {len(body)}\r\n\r\n{body}".encode()
         )
 
     return play
@@ -146,7 +146,10 @@ async def test_an_sso_profile(signed_with, home, peer, monkeypatch, expired):
         "sessionToken": "sso",
         "expiration": 4_000_000_000_000,
     }
-    monkeypatch.setenv("AWS_ENDPOINT_URL", peer(answering(lambda: json.dumps({"roleCredentials": role}))).url)
+    # Older versions of botocore leave it to the service to notice that a login has expired.
+    reply = {"__type": "UnauthorizedException"} if expired else {"roleCredentials": role}
+    service = peer(answering(lambda: json.dumps(reply), "401 Unauthorized" if expired else "200 OK"))
+    monkeypatch.setenv("AWS_ENDPOINT_URL", service.url)
     start = "https://sso.example/start"
     (home / "config").write_text(
         f"[default]\nsso_start_url = {start}\nsso_region = us-east-1\nsso_account_id = 1\nsso_role_name = r\n"
