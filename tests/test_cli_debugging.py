@@ -131,7 +131,9 @@ def test_sign_explains_and_keeps_the_key_unless_asked(command):
     assert KEY in command("sign", *PUBLISHED, "--show-key")
 
 
-@pytest.mark.parametrize(("ending", "encoding"), [("\n", "utf-8"), ("\r\n", "utf-8-sig"), ("\r\n", "utf-16")])
+@pytest.mark.parametrize(
+    ("ending", "encoding"), [(" \n", "utf-8"), ("\r\n", "utf-8-sig"), ("\r\n", "utf-16")]
+)
 def test_a_canonical_request_can_be_given(command, tmp_path, ending, encoding):
     canonical = json.loads(command("sign", *PUBLISHED, "--explain", "--format", "json"))["canonical_request"]
     (tmp_path / "request").write_bytes(f"{canonical}\n".replace("\n", ending).encode(encoding))

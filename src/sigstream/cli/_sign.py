@@ -23,11 +23,9 @@ def _time(text: str) -> datetime:
 
 
 def register(add_parser: AddParser) -> None:
-    for name, summary in (
-        ("sign", "sign a request in its headers"),
-        ("presign", "sign a request in its URL"),
-    ):
-        parser = add_parser(name, help=summary, description=f"{summary.capitalize()}. Nothing is sent.")
+    for name, place in (("sign", "headers"), ("presign", "URL")):
+        what = f"a request in its {place}"
+        parser = add_parser(name, help=f"sign {what}", description=f"Sign {what}. Nothing is sent.")
         parser.set_defaults(
             run=lambda options: anyio.run(_run, options), presign=name == "presign", canonical_request=None
         )
@@ -114,8 +112,9 @@ async def _run(options: argparse.Namespace) -> None:
         result = _sign_request(options, signer, when)
     else:
         data = read_file(options.canonical_request)
-        # Editors add a last line break, and Windows has its own; a canonical request has neither.
-        canonical = "\n".join(data.decode(text_encoding(data), errors="replace").strip().splitlines())
+        # Saving and pasting add line breaks and trailing spaces that no canonical request has.
+        saved = data.decode(text_encoding(data), errors="replace").strip()
+        canonical = "\n".join(line.rstrip(" \t") for line in saved.splitlines())
         if not canonical:
             raise ConfigurationError("The canonical request is empty")
         text, signature = signer.sign_canonical(canonical, when=when)
