@@ -13,7 +13,7 @@ async def first_sentence(pcm: bytes) -> str:
 
 
 def test_partial_results_are_skipped(sigstream_emulator):
-    sigstream_emulator.script().after_audio(0.1).transcript("hel", partial=True).transcript("hello")
+    sigstream_emulator.script().after_audio(0.1).transcript("hel", is_partial=True).transcript("hello")
     assert asyncio.run(first_sentence(bytes(3200))) == "hello"
     (call,) = sigstream_emulator.calls
     assert (call.options["language-code"], call.audio) == ("en-US", bytes(3200))

@@ -13,6 +13,7 @@ from contextlib import suppress
 import av
 import pytest
 
+from sigstream.cli import main
 from tests.support.programs import COMMAND, run, running
 from tests.support.sound import SPEECH, SPOKEN, Levels, level, wav
 
@@ -68,8 +69,8 @@ def test_flags_and_options(sigstream_emulator, command, clip):
 def test_piped_text_has_finals_only_with_speakers_and_no_control_characters(
     sigstream_emulator, command, clip
 ):
-    script = sigstream_emulator.script().transcript("par", partial=True).transcript("one \x1b[2Jtwo")
-    script.transcript("three", start=1, speaker="1").drop()  # the command reconnects
+    script = sigstream_emulator.script().transcript("par", is_partial=True).transcript("one \x1b[2Jtwo")
+    script.transcript("three", start_time=1, speaker="1").drop()  # the command reconnects
     assert command("transcribe", clip, *FAST) == "one \\x1b[2Jtwo\n[speaker 1] three\n"
 
 
@@ -85,8 +86,8 @@ def test_json_lines_with_channels(sigstream_emulator, command, tmp_path):
 
 @pytest.mark.parametrize("form", ["srt", "vtt"])
 def test_subtitles_are_readable_and_stay_text(sigstream_emulator, command, clip, tmp_path, form):
-    sigstream_emulator.script().transcript(LONG, start=3600, speaker="0").transcript(
-        "a <i>b --> {\\an8} &", start=3700
+    sigstream_emulator.script().transcript(LONG, start_time=3600, speaker="0").transcript(
+        "a <i>b --> {\\an8} &", start_time=3700
     )
     (path := tmp_path / f"out.{form}").write_text(
         command("transcribe", clip, "--format", form, *FAST), "utf-8"
@@ -120,7 +121,9 @@ def test_errors_are_one_line(sigstream_emulator, command, arguments, error):
 
 
 def test_ctrl_c_ends_the_input_and_prints_the_last_words(sigstream_emulator):
-    sigstream_emulator.script().after_audio(0.2).transcript("first").after_end().transcript("last", start=1)
+    sigstream_emulator.script().after_audio(0.2).transcript("first").after_end().transcript(
+        "last", start_time=1
+    )
     with running(*COMMAND, "transcribe", "-", "--sample-rate", 16_000, stdin=subprocess.PIPE) as process:
         process.stdin.write(level(5, 0.2))
         process.stdin.flush()  # and the pipe stays open
@@ -130,7 +133,7 @@ def test_ctrl_c_ends_the_input_and_prints_the_last_words(sigstream_emulator):
 
 
 def test_a_terminal_shows_partials_in_place_and_progress(sigstream_emulator, clip):
-    sigstream_emulator.script().after_end().transcript("hel", partial=True).transcript("hello")
+    sigstream_emulator.script().after_end().transcript("hel", is_partial=True).transcript("hello")
     ours, theirs = pty.openpty()
     shown = b""
     with (
@@ -194,3 +197,8 @@ def test_serve(flags, clip):
 )
 def test_serve_refuses(command, flags, error):
     command("serve", "--no-recognizer", *flags, error=error)
+
+
+def test_an_option_that_looks_like_a_slip_gets_a_warning(sigstream_emulator, clip, capsys):
+    assert main(["transcribe", str(clip), "--option", "content-redacton-type=PII", *FAST]) == 0
+    assert "did you mean 'content_redaction_type'" in capsys.readouterr().err

@@ -4,6 +4,7 @@ import json
 import math
 import re
 
+import anyio
 import pytest
 
 from sigstream import ConfigurationError, Credentials, ServiceError, StreamClosedError
@@ -134,8 +135,8 @@ async def test_our_events_match_the_nova_guide_field_by_field(emulator, aws):
 
 
 async def test_a_turn_as_typed_events(emulator, aws):
-    script = emulator.script().transcript("Hi there").usage(input_speech=5).reply("Hello", b"\1\2")
-    script.chunk(nova("somethingNew", a=1)).usage(input_speech=1, output_text=2)
+    script = emulator.script().transcript("Hi there").usage(input_speech_tokens=5).reply("Hello", b"\1\2")
+    script.chunk(nova("somethingNew", a=1)).usage(input_speech_tokens=1, output_text_tokens=2)
     async with sonic.open(reply_wait=0.05, **aws) as conversation:
         events = await until(conversation, AssistantText)
         await conversation.end()
@@ -268,6 +269,11 @@ async def test_a_caller_who_never_reads_is_told(emulator, monkeypatch):
         {"media_encoding": "flac"},
         {"system": "x" * 1_000_000},
         {"voise": "amy"},
+        {"system": None},
+        {"tools": print},
+        {"speaker": True},
+        {"keep_alive": "no"},
+        {"reply_wait": -1},
     ],
 )
 async def test_bad_arguments_are_refused_before_connecting(emulator, keywords):
@@ -275,3 +281,25 @@ async def test_bad_arguments_are_refused_before_connecting(emulator, keywords):
         async with sonic.open(**keywords, **emulator.settings):
             pass
     assert not emulator.calls
+
+
+async def test_none_means_the_default_and_a_slip_gets_a_hint(emulator):
+    emulator.script().after_text().reply("Hi")
+    async with sonic.open(history=None, tools=None, media_encoding=None, **emulator.settings) as conversation:
+        await conversation.send_text("Hello")
+        await until(conversation, TurnEnd)
+    assert conversation.request_id == emulator.calls[0].request_id
+    with pytest.raises(ConfigurationError, match="did you mean 'temperature'"):
+        async with sonic.open(temprature=1, **emulator.settings):
+            pass
+
+
+@pytest.mark.parametrize(("keep_alive", "silence"), [(True, True), (5, False)])
+def test_keep_alive_takes_the_length_of_a_gap(monkeypatch, keep_alive, silence):
+    async def main():
+        async with Emulator(recognizer=None) as emulator:
+            async with sonic.open(keep_alive=keep_alive, **emulator.settings):
+                await anyio.sleep(3)  # on a virtual clock
+            assert bool(emulator.calls[0].audio) == silence
+
+    virtual.run(monkeypatch, main)

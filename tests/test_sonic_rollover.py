@@ -154,7 +154,7 @@ def test_it_rolls_over_before_the_credentials_expire(monkeypatch):
 async def test_it_rolls_over_at_turn_boundaries_in_real_time(emulator, aws, monkeypatch):
     monkeypatch.setattr("sigstream.bedrock.sonic._leg._WILLING", 0)
     monkeypatch.setattr("sigstream.bedrock.sonic._leg._PAUSE", 0.01)
-    emulator.script(times=None).after_text().reply("answer").usage(output_text=1)
+    emulator.script(times=None).after_text().reply("answer").usage(output_text_tokens=1)
     async with sonic.open(**aws) as conversation:
         for number in range(5):
             await conversation.send_text(f"q{number}")

@@ -44,6 +44,7 @@ async def test_events_go_both_ways_and_are_counted(emulator, transport):
         response = await events.response()
     (call,) = emulator.calls
     assert (call.ended, call.headers["x-custom"], response.request_id) == (True, "a  b", call.request_id)
+    assert events.request_id == call.request_id
     size = sum(len(message.encode()) for message in sent)
     assert (events.stats.events_sent, events.stats.events_received) == (5, 5)
     assert (events.stats.bytes_sent, events.stats.bytes_received) == (size + 6 * 83, size)

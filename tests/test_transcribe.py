@@ -369,3 +369,10 @@ def test_a_long_file_is_paced_without_drift(monkeypatch, transport, speed):
     virtual.run(monkeypatch, main)
     assert len(arrivals) == 18_000
     assert arrivals[-1] - arrivals[0] == pytest.approx(1799.9 / speed, abs=0.001)
+
+
+async def test_a_scripted_utterance_has_its_channels_role(emulator, aws):
+    emulator.script().transcript("hello", channel=1)
+    roles = [{"channel_id": n, "participant_role": role} for n, role in enumerate(["AGENT", "CUSTOMER"])]
+    async with transcribe.open_call_analytics(channel_definitions=roles, **LIVE, **aws) as session:
+        assert (await anext(session)).participant_role == "CUSTOMER"

@@ -99,7 +99,7 @@ async def test_words_already_delivered_are_cut_from_a_longer_result(emulator, aw
             return [Hypothesis([Word("one", 0, 1), Word("two", 1, 2), Word("three", 2, 3)])]
 
     emulator.recognizer = Sentence
-    emulator.script().after_audio(2).transcript("one two", end=2, channel=0).drop()
+    emulator.script().after_audio(2).transcript("one two", end_time=2, channel=0).drop()
     found, _ = await finals(bytes(4 * RATE * 3), channels=2, **aws)
     assert found == [("one two", 0, 2), ("three", 2, 3), ("one two three", 0, 3)]
 
@@ -123,7 +123,7 @@ async def test_the_tape_is_bounded_and_speech_that_fell_off_it_is_reported(emula
     emulator.script().after_end().drop()
     await finals(level(0, 10, RATE), **aws)
     assert emulator.calls[1].audio_seconds == pytest.approx(2)
-    emulator.script().transcript("endless", partial=True).after_end().drop()
+    emulator.script().transcript("endless", is_partial=True).after_end().drop()
     with pytest.raises(StreamConnectionError, match="unfinished speech"):
         await finals(level(1, 10, RATE), **aws)
 

@@ -4,8 +4,17 @@ from collections.abc import Awaitable, Callable
 
 import anyio
 
-from ..errors import StreamClosedError
+from ..errors import ConfigurationError, StreamClosedError
 from ._source import Source
+
+
+def keep_alive_gap(setting: object, usual: float) -> float | None:
+    """The seconds without audio after which `keep_alive=setting` sends silence; None for never."""
+    if isinstance(setting, bool):
+        return usual if setting else None
+    if not isinstance(setting, int | float) or not 0 < setting < 1e9:
+        raise ConfigurationError(f"keep_alive is True, False or seconds above zero, not {setting!r}")
+    return setting
 
 
 class Pump:

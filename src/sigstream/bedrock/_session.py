@@ -34,6 +34,11 @@ class Events:
         self._decode = decode
         self.stats: Stats = events.stats
 
+    @property
+    def request_id(self) -> str | None:
+        """None until the service has answered."""
+        return self._events.request_id
+
     async def response(self) -> Response:
         """The HTTP response. On a bidirectional stream it comes only after some input."""
         return await self._events.response()

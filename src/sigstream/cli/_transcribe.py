@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from difflib import get_close_matches
 from typing import Any
 
 import anyio
@@ -12,7 +13,7 @@ from ..transcribe._operations import BY_NAME
 from ..transcribe._results import Speech
 from . import _subtitles
 from ._common import AddParser, add_stream_flags, audio_input, end_on_interrupt, endpoint
-from ._terminal import Screen, printable
+from ._terminal import Screen, complain, printable
 
 _OPERATIONS: dict[str, Any] = {
     "standard": transcribe.open,
@@ -31,7 +32,7 @@ def register(add_parser: AddParser) -> None:
     add_stream_flags(parser)
     add = parser.add_argument
     add("--format", choices=("text", "jsonl", "srt", "vtt"), default="text")
-    add("--operation", choices=_OPERATIONS, default="standard")
+    add("--operation", type=lambda name: name.replace("_", "-"), choices=_OPERATIONS, default="standard")
     add("--language-code", "--language", metavar="CODE", help="default en-US")
     add("--identify-language", metavar="CODE,CODE", help="let the service choose among these")
     add("--speakers", action="store_true", help="label the speakers")
@@ -65,6 +66,9 @@ def _keywords(options: argparse.Namespace) -> dict[str, Any]:
             raise ConfigurationError(
                 f"--option takes one of the service's options as NAME=VALUE, not {option!r}"
             )
+        # It is still sent, since it may be new. But a slip could switch redaction off unnoticed.
+        if name not in known and (close := get_close_matches(name, known, 1, 0.8)):
+            complain(f"warning: {name!r} is not a known option; did you mean {close[0]!r}?")
         (keywords if name in known else extra)[name] = _value(name, text) if name in known else text
     identifying = keywords.get("identify_language") or keywords.get("identify_multiple_languages")
     keywords.setdefault("language_code", options.language_code or (None if identifying else "en-US"))

@@ -70,7 +70,7 @@ def split_keywords(
         if name not in own and name not in shared:
             from difflib import get_close_matches
 
-            close = get_close_matches(name, [*own, *shared], 1, 0.5)
+            close = get_close_matches(name, [*own, *shared], 1)
             raise ConfigurationError(
                 f"There is no keyword {name!r} here" + (f"; did you mean {close[0]!r}?" if close else "")
             )
@@ -100,7 +100,7 @@ async def resolve(given: ServiceSettings) -> Settings:
         or profile.get("region")
     )
     if not region:
-        raise ConfigurationError("No AWS region is set. Give one, or set AWS_REGION")
+        raise ConfigurationError("No AWS region is set. Set AWS_REGION, or give region= or --region")
     # The region becomes one label of the host name, and must not be able to become more.
     if not isinstance(region, str) or not re.fullmatch(r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?", region):
         raise ConfigurationError(f"{region!r} is not a region name such as us-east-1")

@@ -99,7 +99,7 @@ class Nova(Bidirectional):
         for words in (list(words) for _, (words, partial) in found if words and not partial):
             start, end = (
                 max(0, len(self._recent) - 2 * round((now - time) * rate))
-                for time in (words[0].start, words[-1].end)
+                for time in (words[0].start_time, words[-1].end_time)
             )
             await self.transcript(words, False, 0, {})
             audio = _resample(bytes(self._recent[start:end]), rate, self.grammar.output_rate)

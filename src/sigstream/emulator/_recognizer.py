@@ -16,8 +16,8 @@ class Word(NamedTuple):
     """Times are seconds from the start of the stream."""
 
     text: str
-    start: float
-    end: float
+    start_time: float
+    end_time: float
     confidence: float | None = None
 
 

@@ -104,25 +104,26 @@ class Script:
         self,
         text: str,
         *,
-        start: float = 0.0,
-        end: float | None = None,
-        partial: bool = False,
+        start_time: float = 0.0,
+        end_time: float | None = None,
+        is_partial: bool = False,
         channel: int = 0,
         speaker: str | None = None,
         fields: Mapping[str, Any] | None = None,
     ) -> Self:
         """A result in the operation's own shape; for Nova, what the user said.
 
-        The words share the time from `start` to `end` evenly. `fields` are added to the result's JSON.
+        The words share the time evenly, or take 0.4 s each. `fields` are added to the result's JSON.
         """
         texts = text.split()
-        each = 0.4 if end is None else (end - start) / max(1, len(texts))
-        words = [Word(word, start + each * at, start + each * (at + 1)) for at, word in enumerate(texts)]
+        each = 0.4 if end_time is None else (end_time - start_time) / max(1, len(texts))
+        times = [start_time + each * at for at in range(len(texts) + 1)]
+        words = list(map(Word, texts, times, times[1:]))
 
         async def step(behaviour: Behaviour) -> None:
             if isinstance(behaviour, Nova):
                 await _nova(behaviour)
-            await behaviour.transcript(words, partial, channel, {"Speaker": speaker, **(fields or {})})
+            await behaviour.transcript(words, is_partial, channel, {"Speaker": speaker, **(fields or {})})
 
         return self._then(step)
 
@@ -152,12 +153,17 @@ class Script:
         return self._as_nova(lambda nova: nova.tool_call(name, content))
 
     def usage(
-        self, *, input_speech: int = 0, input_text: int = 0, output_speech: int = 0, output_text: int = 0
+        self,
+        *,
+        input_speech_tokens: int = 0,
+        input_text_tokens: int = 0,
+        output_speech_tokens: int = 0,
+        output_text_tokens: int = 0,
     ) -> Self:
         """Nova: report tokens used since the last report."""
         delta = {
-            "input": {"speechTokens": input_speech, "textTokens": input_text},
-            "output": {"speechTokens": output_speech, "textTokens": output_text},
+            "input": {"speechTokens": input_speech_tokens, "textTokens": input_text_tokens},
+            "output": {"speechTokens": output_speech_tokens, "textTokens": output_text_tokens},
         }
         return self._as_nova(lambda nova: nova.usage(delta))
 
@@ -168,7 +174,7 @@ class Script:
         return self._then(step)
 
     def run(self, function: Callable[[Call], Awaitable[object]]) -> Self:
-        """A step of your own. It runs on the emulator's event loop."""
+        """A step of your own: an async function. It runs on the emulator's event loop."""
         return self._then(lambda b: function(b.call))
 
     def on_event(self, function: Callable[[Call, Message], Awaitable[object]]) -> Self:

@@ -187,18 +187,20 @@ class Transcribe(Behaviour):
     async def transcript(
         self, words: list[Word], partial: bool, channel: int, fields: dict[str, Any]
     ) -> None:
+        if self._operation in ("call", "scribe"):  # the first event may define the channels
+            await self.call._until(lambda: self.call.event_count > 0)
         result_id = self._result_ids.pop(channel, None) or str(uuid4())
         if partial:
             self._result_ids[channel] = result_id
         text, speaker = " ".join(word.text for word in words), fields.pop("Speaker", None)
         items = [
-            self._times(word.start, word.end)
+            self._times(word.start_time, word.end_time)
             | {"Type": "pronunciation", "Content": word.text}
             | ({} if word.confidence is None else {"Confidence": word.confidence})
             | ({} if speaker is None else {"Speaker": speaker})
             for word in words
         ]
-        result = self._times(words[0].start, words[-1].end) if words else {}
+        result = self._times(words[0].start_time, words[-1].end_time) if words else {}
         result["IsPartial"] = partial
         if self._operation == "call":
             for each in self._configuration.get("ChannelDefinitions", ()):

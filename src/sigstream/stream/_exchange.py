@@ -58,6 +58,10 @@ class Exchange:
         self._responded_at = 0.0
         self._doubtful_body = bytearray()
 
+    @property
+    def request_id(self) -> str | None:
+        return self._response.request_id if self._response else None
+
     async def opened(self) -> None:
         while not self._opened and not self.outcome.done:
             await self._changed.wait()

@@ -26,6 +26,11 @@ class EventStream:
         self.reader: EventStreamReader = exchange.reader
         self.stats: Stats = exchange.stats
 
+    @property
+    def request_id(self) -> str | None:
+        """None until the service has answered."""
+        return self._exchange.request_id
+
     async def send(self, message: Message) -> None:
         """Send one event, waiting while the peer is slow. If this is cancelled, nothing was sent."""
         await self.writer.send(message)

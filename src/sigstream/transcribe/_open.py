@@ -7,6 +7,7 @@ from typing import Any, Literal, Unpack
 from .._tasks import task_group
 from ..audio._files import Needs
 from ..audio._pcm import AudioFormat, Converter
+from ..audio._pump import keep_alive_gap
 from ..audio._source import open_source
 from ..config import ServiceSettings, fetch_credentials, resolve, split_keywords
 from ..errors import ConfigurationError
@@ -74,7 +75,7 @@ async def presign_url(
 
     It takes the connection settings and the options of the operation's `open`.
     """
-    chosen = BY_NAME.get(operation)
+    chosen = BY_NAME.get(str(operation).replace("-", "_"))
     if chosen is None or chosen is SCRIBE:
         raise ConfigurationError(f"operation is 'standard', 'medical' or 'call_analytics', not {operation!r}")
     if not isinstance(expires, int) or not 1 <= expires <= _MAX_EXPIRES:
@@ -113,18 +114,11 @@ def _converter(audio: AudioFormat, needs: Needs) -> Converter:
     return converter
 
 
-def _keep_alive_gap(setting: object) -> float | None:
-    if isinstance(setting, bool):
-        return _KEEP_ALIVE_GAP if setting else None
-    if not isinstance(setting, int | float) or not 0 < setting < 1e9:
-        raise ConfigurationError(f"keep_alive is True, False or seconds above zero, not {setting!r}")
-    return setting
-
-
 @asynccontextmanager
 async def _open(operation: Operation, keywords: Mapping[str, Any]) -> AsyncIterator[Session[Any]]:
     given, own = split_keywords(keywords, operation.keywords)
-    needs, gap = _options.audio_needs(operation, own), _keep_alive_gap(own.get("keep_alive", False))
+    needs = _options.audio_needs(operation, own)
+    gap = keep_alive_gap(own.get("keep_alive", False), _KEEP_ALIVE_GAP)
     async with AsyncExitStack() as stack:
         source = None
         if "audio" in own:

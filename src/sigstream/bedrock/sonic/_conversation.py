@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
+from inspect import signature
 from typing import Any, Self, Unpack
 
 import anyio
@@ -11,7 +12,7 @@ from ..._tasks import Turns, task_group
 from ...audio import AudioInput, Speaker
 from ...audio._files import Needs
 from ...audio._pcm import LINEAR, Buffer, Converter
-from ...audio._pump import Pump
+from ...audio._pump import Pump, keep_alive_gap
 from ...audio._source import open_source
 from ...config import ServiceSettings, resolve, split_keywords
 from ...errors import ConfigurationError, SigStreamError, StreamClosedError
@@ -26,6 +27,7 @@ from ._tools import Tool
 
 _RATES = (8000, 16_000, 24_000)
 _CHUNK_SECONDS = 0.032
+_KEEP_ALIVE_GAP = 0.5
 _MAX_PIECE = 8000
 # Senders wait beyond this: half a minute of 32 ms chunks, which covers a roll-over.
 _MAX_QUEUED = 1000
@@ -58,6 +60,11 @@ class Conversation:
     @property
     def stats(self) -> Stats:
         return self._engine.stats
+
+    @property
+    def request_id(self) -> str | None:
+        """The current session's, once the service has answered."""
+        return self._engine.request_id
 
     async def send_audio(self, audio: Buffer) -> None:
         """Send the user's audio, in a buffer of any size and at about the pace that it was spoken."""
@@ -163,13 +170,13 @@ async def open(
     *,
     system: str = "You are a helpful voice assistant. Keep your answers short.",
     voice: str = "matthew",
-    history: Iterable[Turn | tuple[str, str]] = (),
-    tools: Iterable[Tool | Callable[..., Any]] = (),
+    history: Iterable[Turn | tuple[str, str]] | None = None,
+    tools: Iterable[Tool | Callable[..., Any]] | None = None,
     tool_choice: str | None = None,
     audio: AudioInput | None = None,
     speed: float = 1.0,
     sample_rate: int | None = None,
-    media_encoding: str = "pcm",
+    media_encoding: str | None = None,
     output_sample_rate: int | None = None,
     speaker: Speaker | None = None,
     max_tokens: int = 1024,
@@ -177,7 +184,7 @@ async def open(
     top_p: float = 0.9,
     endpointing_sensitivity: str | None = None,
     extra_fields: Mapping[str, Mapping[str, Any]] | None = None,
-    keep_alive: bool = True,
+    keep_alive: bool | float = True,
     reply_wait: float = 4.0,
     session_limit: float = 480.0,
     history_limit: int = 40_000,
@@ -195,22 +202,32 @@ async def open(
         speaker: plays the replies, and drops what is queued on an interruption.
         endpointing_sensitivity: `HIGH`, `MEDIUM` or `LOW`: how soon a pause ends the user's turn.
         extra_fields: merged into the events that we send, by event name.
-        keep_alive: send silence while the caller sends nothing.
+        keep_alive: fill gaps in the audio with silence: after 0.5 s, or after this many seconds.
         reply_wait: after `end`, the seconds of quiet that show that no reply is coming.
         session_limit: seconds that the service lets a session last.
         history_limit: bytes of history that the service takes in all; `text_limit`, in one event.
     """
-    given, _ = split_keywords(settings, ())
+    given, _ = split_keywords(settings, _KEYWORDS)
+    for name, value, kind, what in (
+        ("system", system, str, "text"),
+        ("voice", voice, str, "a voice's id"),
+        ("history", history, Iterable | None, "a list"),
+        ("tools", tools, Iterable | None, "a list"),
+        ("speaker", speaker, Speaker | None, "a sigstream.audio.Speaker"),
+    ):
+        if not isinstance(value, kind):
+            raise ConfigurationError(f"{name} takes {what}, not {type(value).__name__}")
+    media_encoding = media_encoding or "pcm"
     output_rate = output_sample_rate or (speaker.sample_rate if speaker else 24_000)
     if speaker and speaker.sample_rate != output_rate:
         raise ConfigurationError("output_sample_rate differs from the speaker's; leave it out")
     if media_encoding not in LINEAR:
         raise ConfigurationError(f"media_encoding is one of {LINEAR}, not {media_encoding!r}")
-    if not session_limit > 0 or text_limit < 4 or history_limit < 0:
+    if not session_limit > 0 or text_limit < 4 or history_limit < 0 or not reply_wait >= 0:
         raise ConfigurationError(
-            "session_limit must be above zero, text_limit 4 or more, and history_limit 0 or more"
+            "session_limit must be above zero, text_limit 4 or more, history_limit and reply_wait 0 or more"
         )
-    turns, toolbox = _history(history), _tools(tools, tool_choice)
+    turns, toolbox = _history(history or ()), _tools(tools or (), tool_choice)
     needs = Needs(_RATES, sample_rate, encoding=media_encoding, usual_rate=16_000)
     async with AsyncExitStack() as stack:
         source = None if audio is None else await stack.enter_async_context(open_source(audio, needs, speed))
@@ -241,7 +258,7 @@ async def open(
             speaker=speaker and await stack.enter_async_context(speaker),
             session_limit=session_limit,
             reply_wait=reply_wait,
-            keep_alive=keep_alive,
+            keep_alive_gap=keep_alive_gap(keep_alive, _KEEP_ALIVE_GAP),
         )
         dialogue = Dialogue(turns, 2 * setup.sample_rate)
         tasks = await stack.enter_async_context(task_group())
@@ -251,12 +268,16 @@ async def open(
         )
         await engine.start()
         conversation = Conversation(engine, dialogue, converter)
+        stack.callback(conversation._pump.release)
         if source:
             tasks.start_soon(
                 conversation._pump.run, source, conversation._send, conversation.end, _CHUNK_SECONDS
             )
         yield conversation
         await _finish(conversation, engine, plan)
+
+
+_KEYWORDS = signature(open).parameters.keys() - {"settings"}
 
 
 async def _finish(conversation: Conversation, engine: Engine, plan: Plan) -> None:

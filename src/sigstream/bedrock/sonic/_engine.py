@@ -28,7 +28,7 @@ MAX_FRUITLESS = 5  # failed sessions in a row that completed no turn
 MAX_UNREAD = 32 << 20  # about eleven minutes of reply audio
 _HEALTHY_SECONDS = 30.0
 _EVENT_WEIGHT = 200
-_SILENCE_AFTER, _SILENCE_SECONDS = 0.5, 0.1
+_SILENCE_SECONDS = 0.1
 _MAX_AUDIO_LEAD = 2.0
 _MODEL_FAULTS = ("ModelTimeoutException", "ModelStreamErrorException", "ModelErrorException")
 
@@ -42,7 +42,7 @@ class Plan:
     speaker: Speaker | None
     session_limit: float
     reply_wait: float
-    keep_alive: bool
+    keep_alive_gap: float | None
 
 
 def _is_passing(error: SigStreamError) -> bool:
@@ -73,6 +73,10 @@ class Engine:
     @property
     def stats(self) -> Stats:
         return self._earlier + self._leg.session.stats if self._leg.session else self._earlier
+
+    @property
+    def request_id(self) -> str | None:
+        return self._leg.session.request_id if self._leg.session else None
 
     async def start(self) -> None:
         first = self._leg
@@ -214,8 +218,9 @@ class Engine:
             now = self._now()
             if self.ending and self._settled(now):
                 return self.close()
-            due = self._covered_until + (0 if self._filling or self.ending else _SILENCE_AFTER)
-            if not self._plan.keep_alive and not self.ending:
+            gap = self._plan.keep_alive_gap
+            due = self._covered_until + (0 if self._filling or self.ending else gap or 0)
+            if gap is None and not self.ending:
                 await self._timer.wait()
             elif now < due:
                 with anyio.move_on_after(min(due - now, _SILENCE_SECONDS) if self.ending else due - now):
