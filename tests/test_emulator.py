@@ -4,6 +4,8 @@ import socket
 from datetime import UTC, datetime, timedelta
 
 import anyio
+import h2.connection
+import h2.events
 import pytest
 from websockets.sync.client import connect
 
@@ -214,3 +216,15 @@ async def test_a_failing_script_is_reported_to_the_client(emulator, caplog):
         async with open_stream(emulator) as events:
             await collect(events)
     assert "script" in caplog.text
+
+
+def test_a_streams_window_is_opened_by_an_update_and_not_by_settings(emulator):
+    client, seen = h2.connection.H2Connection(), []
+    client.initiate_connection()
+    client.send_headers(1, [(":method", "POST"), (":scheme", "http"), (":authority", "h"), (":path", "/")])
+    with socket.create_connection(("127.0.0.1", int(emulator.url.rpartition(":")[2])), 30) as sock:
+        sock.sendall(client.data_to_send())
+        while not any(isinstance(each, h2.events.WindowUpdated) and each.stream_id == 1 for each in seen):
+            assert (data := sock.recv(65_536))
+            seen += client.receive_data(data)
+    assert client.remote_settings.initial_window_size == 65_535

@@ -74,7 +74,6 @@ async def serve_http2(link: Link, data: bytes, handle: Callable[[Wire], Awaitabl
         client=False,
         initial_values={
             SettingCodes.MAX_CONCURRENT_STREAMS: 1,
-            SettingCodes.INITIAL_WINDOW_SIZE: _WINDOW,
             SettingCodes.MAX_HEADER_LIST_SIZE: 65_536,
         },
     )
@@ -101,6 +100,9 @@ async def serve_http2(link: Link, data: bytes, handle: Callable[[Wire], Awaitabl
                 wire.inbox.extend([event.data] if event.data else [])
         elif isinstance(event, h2.events.RequestReceived):
             wires[event.stream_id] = wire = _Http2Wire(link, connection, event)
+            # Not by SETTINGS: awscrt can stay stalled if it has used up the first window before those come.
+            with suppress(h2.exceptions.StreamClosedError, KeyError):  # the same read may have reset it
+                connection.increment_flow_control_window(_WINDOW, event.stream_id)
             tasks.cancel_scope.deadline = float("inf")
             tasks.start_soon(run, event.stream_id, wire)
         elif wire and isinstance(event, h2.events.StreamEnded):
