@@ -54,7 +54,7 @@ def python_for(client: str) -> Path:
 
 def output(client: str, *arguments: object) -> bytes:
     command = [python_for(client), *map(str, arguments)]
-    return subprocess.run(command, cwd=HERE, stdout=subprocess.PIPE, check=True, timeout=90).stdout
+    return subprocess.run(command, cwd=HERE, stdout=subprocess.PIPE, check=True, timeout=300).stdout
 
 
 class Endpoint:
@@ -74,16 +74,7 @@ class Endpoint:
 
     def measure(self, client: str, name: str, *streams: int) -> dict[str, float]:
         workload = WORKLOADS[name]
-        command = ("measure.py", client, name, *self.arguments, *streams)
-        try:
-            figures = json.loads(output(client, *command))
-        except subprocess.TimeoutExpired:
-            if client not in PEERS:
-                raise
-            # Now and then a peer hangs. That says nothing of its cost, so it gets another try.
-            print(f"{client} hung in {name}", file=sys.stderr)
-            self._rows = queue.Queue()
-            figures = json.loads(output(client, *command))
+        figures = json.loads(output(client, "measure.py", client, name, *self.arguments, *streams))
         if self.process:
             count = streams[0] if streams else workload.streams + (name == "idle")
             rows = [self._rows.get(timeout=30) for _ in range(count)]
