@@ -225,6 +225,7 @@ def test_a_streams_window_is_opened_by_an_update_and_not_by_settings(emulator):
     with socket.create_connection(("127.0.0.1", int(emulator.url.rpartition(":")[2])), 30) as sock:
         sock.sendall(client.data_to_send())
         while not any(isinstance(each, h2.events.WindowUpdated) and each.stream_id == 1 for each in seen):
-            assert (data := sock.recv(65_536))
+            data = sock.recv(65_536)
+            assert data
             seen += client.receive_data(data)
     assert client.remote_settings.initial_window_size == 65_535
