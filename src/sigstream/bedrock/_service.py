@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from ..config import Service, Settings, service_url
 from ..errors import ConfigurationError, ServiceError
-from ..signing._canonical import escape
+from ..signing import escape
 from ..stream._request import Request
 
 _SERVICE = Service("bedrock", "bedrock-runtime", "bedrock_runtime", websocket_port=443)

@@ -7,7 +7,7 @@ from typing import Any, Self, TypeAlias, Unpack
 
 from .._json import dump, load_base64, load_object
 from ..codec import Message, encode_frame, encode_headers
-from ..config import ServiceSettings, Settings, fetch_credentials, resolve, split_keywords
+from ..config import ServiceSettings, Settings, resolve, split_keywords
 from ..errors import ConfigurationError, CredentialsError
 from ..stream import EventStream, Response, Stats
 from ..stream._open import connect
@@ -76,7 +76,7 @@ async def open_session(model_id: str, settings: Settings) -> AsyncIterator[Sessi
     request = model_request(model_id, "invoke-with-bidirectional-stream", settings)
     source = settings.given.get("credentials")
     try:
-        credentials = await fetch_credentials(source, settings.timeouts.response)
+        credentials = await settings.credentials()
     except CredentialsError as error:
         if source is not None or not configured_api_key():
             raise

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from io import BufferedIOBase
 
-from ..codec._decoder import PRELUDE_SIZE, starts_with_frame
+from ..codec import PRELUDE_SIZE, starts_with_frame
 from ..errors import FramingError
 from ._common import text_encoding
 

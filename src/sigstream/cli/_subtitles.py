@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..transcribe._results import Item, Speech
+from ..transcribe import Item, Speech
 from ._terminal import printable
 
 _LINE_WIDTH, _LINES = 42, 2

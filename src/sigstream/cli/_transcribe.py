@@ -9,8 +9,7 @@ import anyio
 
 from .. import transcribe
 from ..errors import ConfigurationError
-from ..transcribe._operations import BY_NAME
-from ..transcribe._results import Speech
+from ..transcribe import BY_NAME, Speech
 from . import _subtitles
 from ._common import AddParser, add_stream_flags, audio_input, end_on_interrupt, endpoint
 from ._terminal import Screen, complain, printable

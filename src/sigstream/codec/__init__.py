@@ -1,6 +1,10 @@
 """The event-stream frame format, with no I/O and no clock."""
 
+from ._decoder import MAX_FRAME_SIZE as MAX_FRAME_SIZE
+from ._decoder import PRELUDE_SIZE as PRELUDE_SIZE
 from ._decoder import Decoder
+from ._decoder import starts_with_frame as starts_with_frame
+from ._headers import EPOCH as EPOCH
 from ._headers import (
     HeaderValue,
     Int8,
@@ -12,6 +16,7 @@ from ._headers import (
     encode_string_header,
     encode_timestamp_header,
 )
+from ._headers import epoch_millis as epoch_millis
 from ._message import Message, encode_frame
 
 __all__ = [

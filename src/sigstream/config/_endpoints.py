@@ -4,7 +4,7 @@ import os
 from typing import Literal, NamedTuple, TypeAlias
 
 from ..errors import ConfigurationError
-from ..signing._canonical import parse_url
+from ..signing import parse_url
 from ._settings import Settings
 
 Transport: TypeAlias = Literal["http2", "websocket"]

@@ -12,7 +12,7 @@ from ..errors import ConfigurationError
 from ..signing import Credentials
 from ..transport import Proxy, Route, Timeouts
 from . import _botocore, _network
-from ._credentials import AwsSession, CredentialSource
+from ._credentials import AwsSession, CredentialSource, fetch_credentials
 
 
 class ConnectionSettings(TypedDict, total=False):
@@ -44,6 +44,10 @@ class Settings:
     def lookup(self, name: str) -> str | None:
         """A setting from its environment variable, or else from the profile."""
         return _lookup(name, self.profile)
+
+    async def credentials(self) -> Credentials:
+        """The freshest there are, for one stream."""
+        return await fetch_credentials(self.given.get("credentials"), self.timeouts.response)
 
     def route(self, host: str, port: int, secure: bool) -> Route:
         proxy = None

@@ -7,7 +7,7 @@ from typing import Any
 from uuid import uuid4
 
 from .._json import load_base64, load_object
-from ..audio._pcm import samples, to_pcm
+from ..audio import samples, to_pcm
 from ..codec import Message
 from ..errors import ServiceError
 from ._behaviour import Behaviour, Context

@@ -11,7 +11,7 @@ import h2.exceptions
 from h2.settings import SettingCodes, Settings
 
 from .._tasks import task_group
-from ..transport._hpack_log import quiet_hpack
+from ..transport import quiet_hpack
 from ._wire import PATIENCE, Gone, Link, Wire
 
 PREFACE = b"PRI * HTTP/2.0"

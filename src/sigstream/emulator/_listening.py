@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import anyio
 
-from ..audio._pcm import split_channels
+from ..audio import split_channels
 from ._recognizer import Hypothesis, Recognizer
 
 

@@ -9,9 +9,7 @@ from uuid import uuid4
 import anyio
 
 from .._json import load_object
-from ..audio._files import Needs, read_recording
-from ..audio._input import Input
-from ..audio._pcm import AudioFormat, Converter
+from ..audio import AudioFormat, Converter, Input, Needs, read_recording
 from ..codec import Message
 from ..errors import AudioError, ConfigurationError, ServiceError
 from ._behaviour import Behaviour, Context

@@ -10,7 +10,7 @@ from websockets.protocol import State
 from websockets.server import ServerProtocol
 
 from .._tasks import task_group
-from ..transport._websocket import SILENT_LOGGER
+from ..transport import SILENT_LOGGER
 from ._wire import PATIENCE, Gone, Link, Wire
 
 _MAX_UNREAD = 1 << 18

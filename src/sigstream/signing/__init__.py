@@ -4,6 +4,11 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from ._canonical import STREAMING_EVENTS, UNSIGNED_PAYLOAD
+from ._canonical import Url as Url
+from ._canonical import checked_headers as checked_headers
+from ._canonical import escape as escape
+from ._canonical import parse_url as parse_url
+from ._events import Chain as Chain
 from ._keys import Credentials, derive_key
 from ._signer import SignedRequest, SigV4Signer
 

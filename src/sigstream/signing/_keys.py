@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 
-from ..codec._headers import EPOCH, epoch_millis
+from ..codec import EPOCH, epoch_millis
 from ..errors import ConfigurationError, CredentialsError
 
 

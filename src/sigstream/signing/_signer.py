@@ -7,7 +7,7 @@ from datetime import datetime
 from hashlib import sha256
 from typing import Literal, overload
 
-from ..codec._headers import epoch_millis
+from ..codec import epoch_millis
 from ..errors import ConfigurationError
 from ._canonical import (
     ALGORITHM,

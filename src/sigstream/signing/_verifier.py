@@ -9,8 +9,7 @@ from hmac import compare_digest
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from ..codec import Message, encode_timestamp_header
-from ..codec._headers import epoch_millis
+from ..codec import Message, encode_timestamp_header, epoch_millis
 from ..errors import ConfigurationError, SignatureError
 from ._canonical import (
     ALGORITHM,

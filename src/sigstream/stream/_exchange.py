@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 import anyio
 
 from .._tasks import Wakeup
-from ..codec._decoder import PRELUDE_SIZE, starts_with_frame
+from ..codec import PRELUDE_SIZE, starts_with_frame
 from ..config import Settings
 from ..errors import (
     ServiceError,
@@ -16,8 +16,7 @@ from ..errors import (
     StreamConnectionError,
     TruncatedError,
 )
-from ..signing import Credentials, SigV4Signer
-from ..signing._events import Chain
+from ..signing import Chain, Credentials, SigV4Signer
 from ..transport import Connection, dial
 from ..transport._connection import close_timeout
 from . import _retry

@@ -5,9 +5,8 @@ from contextlib import asynccontextmanager
 from typing import Unpack
 
 from .._tasks import task_group
-from ..codec import Message
-from ..codec._decoder import MAX_FRAME_SIZE
-from ..config import ConnectionSettings, Settings, fetch_credentials, resolve, split_keywords
+from ..codec import MAX_FRAME_SIZE, Message
+from ..config import ConnectionSettings, Settings, resolve, split_keywords
 from ..errors import ConfigurationError
 from ..signing import Credentials
 from ._exchange import Exchange
@@ -55,7 +54,7 @@ async def connect(
     request: Request, settings: Settings, credentials: Credentials | None = None
 ) -> AsyncIterator[EventStream]:
     if credentials is None and request.api_key is None:
-        credentials = await fetch_credentials(settings.given.get("credentials"), settings.timeouts.response)
+        credentials = await settings.credentials()
     exchange = Exchange(request, settings, credentials)
     try:
         async with task_group() as tasks:

@@ -7,8 +7,7 @@ from typing import Self
 import anyio
 
 from .._tasks import Turns, Wakeup
-from ..codec import Decoder, Message
-from ..codec._decoder import MAX_FRAME_SIZE
+from ..codec import MAX_FRAME_SIZE, Decoder, Message
 from ..errors import SigStreamError, StreamClosedError
 from ._failures import from_message
 from ._state import Outcome, Stats

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from urllib.parse import quote
 
-from ..codec._decoder import MAX_FRAME_SIZE
+from ..codec import MAX_FRAME_SIZE
 from ..errors import ConfigurationError, ServiceError
-from ..signing import STREAMING_EVENTS, SignedRequest, SigV4Signer
-from ..signing._canonical import Url, checked_headers, parse_url
+from ..signing import STREAMING_EVENTS, SignedRequest, SigV4Signer, Url, checked_headers, parse_url
 from ..transport import Connection, Listener, Socket, Timeouts
 from ..transport._http2 import Http2Connection
 

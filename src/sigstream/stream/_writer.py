@@ -8,8 +8,7 @@ import anyio
 from .._tasks import Turns, Wakeup
 from ..codec import Message
 from ..errors import ConfigurationError, StreamClosedError
-from ..signing import SigV4Signer
-from ..signing._events import Chain
+from ..signing import Chain, SigV4Signer
 from ..transport import Connection
 from ._request import Request
 from ._state import Outcome, Stats

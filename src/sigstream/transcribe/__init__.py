@@ -1,6 +1,7 @@
 """Amazon Transcribe streaming: Standard, Medical, Call Analytics and HealthScribe."""
 
 from ._open import open, open_call_analytics, open_medical, open_scribe, presign_url
+from ._operations import BY_NAME as BY_NAME
 from ._results import (
     Alternative,
     Categories,
@@ -13,6 +14,7 @@ from ._results import (
     TimeRange,
     Utterance,
 )
+from ._results import Speech as Speech
 from ._session import Session
 
 __all__ = [

@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 from .._json import dump
-from ..audio._pcm import AudioFormat
+from ..audio import AudioFormat
 from ..codec import Message, encode_frame, encode_headers
 from ..config import Settings, service_url
 from ..errors import ConfigurationError
-from ..signing._canonical import escape
+from ..signing import escape
 from ..stream import EventStream, Response, Stats
 from ..stream._open import connect
 from ..stream._request import Request

@@ -5,11 +5,8 @@ from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontext
 from typing import Any, Literal, Unpack
 
 from .._tasks import task_group
-from ..audio._files import Needs
-from ..audio._pcm import AudioFormat, Converter
-from ..audio._pump import keep_alive_gap
-from ..audio._source import open_source
-from ..config import ServiceSettings, fetch_credentials, resolve, split_keywords
+from ..audio import AudioFormat, Converter, Needs, keep_alive_gap, open_source
+from ..config import ServiceSettings, resolve, split_keywords
 from ..errors import ConfigurationError
 from ..signing import SigV4Signer
 from . import _options
@@ -91,7 +88,7 @@ async def presign_url(
         chosen, given | {"transport": "websocket"}, own, needs.raw_format("Audio from a browser")
     )
     request, settings = plan.request(), plan.settings
-    credentials = await fetch_credentials(given.get("credentials"), settings.timeouts.response)
+    credentials = await settings.credentials()
     signer = SigV4Signer(credentials, settings.region, request.service)
     return signer.presign("GET", str(request.url), expires=expires).url
 

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping
 from enum import Enum
 from typing import Any
 
-from ..audio._files import Needs
-from ..audio._pcm import AudioFormat
+from ..audio import AudioFormat, Needs
 from ..errors import ConfigurationError
 from ._operations import CALL_ANALYTICS, SCRIBE, Operation
 

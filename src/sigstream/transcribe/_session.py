@@ -6,8 +6,7 @@ from typing import Generic, Self, TypeVar
 import anyio
 
 from .._tasks import Turns, loop_clock
-from ..audio._pcm import Buffer, Converter
-from ..audio._pump import Pump
+from ..audio import Buffer, Converter, Pump
 from ..errors import SigStreamError, StreamClosedError
 from ..stream import Stats
 from ._line import Line

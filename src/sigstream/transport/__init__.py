@@ -5,6 +5,8 @@ from ._connection import Listener as Listener
 from ._dial import Proxy as Proxy
 from ._dial import Route as Route
 from ._dial import dial as dial
+from ._logs import SILENT_LOGGER as SILENT_LOGGER
+from ._logs import quiet_hpack as quiet_hpack
 from ._socket import Socket as Socket
 from ._timeouts import Timeouts as Timeouts
 

@@ -18,7 +18,7 @@ from hpack import NeverIndexedHeaderTuple
 from ..errors import StreamConnectionError
 from ._connection import BATCH_SIZE, Connection, Listener
 from ._dial import no_http2
-from ._hpack_log import quiet_hpack
+from ._logs import quiet_hpack
 from ._socket import Socket
 from ._timeouts import Timeouts
 

@@ -1,7 +1,6 @@
 """One WebSocket, on websockets' sans-I/O layer. Binary messages are read as one stream of bytes."""
 
 import base64
-import logging
 
 from websockets.client import ClientProtocol
 from websockets.frames import CloseCode, Frame, Opcode
@@ -11,11 +10,9 @@ from websockets.uri import parse_uri
 
 from ..errors import FramingError, ServiceError, StreamConnectionError
 from ._connection import Connection, Listener
+from ._logs import SILENT_LOGGER
 from ._socket import Socket
 from ._timeouts import Timeouts
-
-# Outside logging's hierarchy, so no setting reaches it: at DEBUG, websockets logs the presigned URL.
-SILENT_LOGGER = logging.Logger("sigstream.websockets", logging.CRITICAL + 1)
 
 _NORMAL_CLOSES = (CloseCode.NORMAL_CLOSURE, CloseCode.NO_STATUS_RCVD)
 _PASSING_CLOSES = (1001, 1011, 1012, 1013, 1014)  # going away, and the server's own troubles

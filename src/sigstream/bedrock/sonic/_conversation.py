@@ -9,11 +9,7 @@ import anyio
 
 from ..._json import dump, load_object
 from ..._tasks import Turns, task_group
-from ...audio import AudioInput, Speaker
-from ...audio._files import Needs
-from ...audio._pcm import LINEAR, Buffer, Converter
-from ...audio._pump import Pump, keep_alive_gap
-from ...audio._source import open_source
+from ...audio import LINEAR, AudioInput, Buffer, Converter, Needs, Pump, Speaker, keep_alive_gap, open_source
 from ...config import ServiceSettings, resolve, split_keywords
 from ...errors import ConfigurationError, SigStreamError, StreamClosedError
 from ...stream import Stats

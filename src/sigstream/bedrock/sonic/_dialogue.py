@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 from ..._tasks import Wakeup
-from ...audio._pcm import samples
+from ...audio import samples
 from ._events import AssistantText, Event, PlannedText, ToolCall, Turn, TurnEnd, Unknown, Usage, UserText
 
 # Audio that the model has not turned into text is kept this long, for the next session to hear.

@@ -1,9 +1,12 @@
-"""Keeps our headers out of hpack's DEBUG log, which would show session tokens."""
+"""Keeps session tokens out of the DEBUG logs of hpack and websockets."""
 
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+
+# Outside logging's hierarchy, so no setting reaches it: at DEBUG, websockets logs the presigned URL.
+SILENT_LOGGER = logging.Logger("sigstream.websockets", logging.CRITICAL + 1)
 
 _quiet = ContextVar("quiet", default=False)
 
