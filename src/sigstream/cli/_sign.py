@@ -2,13 +2,14 @@
 
 import argparse
 import json
+import sys
 from datetime import UTC, datetime
 from hashlib import file_digest, sha256
 from typing import Any
 
 import anyio
 
-from ..config import fetch_credentials, resolve
+from ..config import resolve
 from ..errors import ConfigurationError
 from ..signing import Credentials, SigV4Signer, derive_key
 from ._common import AddParser, add_aws_flags, aws_settings, read_file, text_encoding
@@ -60,7 +61,7 @@ def register(add_parser: AddParser) -> None:
 
 async def make_signer(options: argparse.Namespace, **rules: bool) -> tuple[SigV4Signer, Credentials, str]:
     settings = await resolve(aws_settings(options))
-    credentials = await fetch_credentials(settings.given.get("credentials"), settings.timeouts.response)
+    credentials = await settings.credentials()
     return SigV4Signer(credentials, settings.region, options.service, **rules), credentials, settings.region
 
 
@@ -138,6 +139,9 @@ async def _run(options: argparse.Namespace) -> None:
         lines.insert(0, result["url"])
     elif not options.url and not options.explain:
         lines = [result["signature"]]
+    elif options.url and s3 and "+" in options.url.partition("?")[0]:
+        # Only headers are printed, and S3 would read the + of the URL as typed as a space.
+        print(f"Send this to {printable(result['url'])}; for a space, write %20", file=sys.stderr)
     for line in lines:
         print(printable(line))
     return None

@@ -17,6 +17,8 @@ Headers: TypeAlias = Mapping[str, str] | Iterable[tuple[str, str]]
 Query: TypeAlias = list[tuple[str, str]]
 
 _DEFAULT_PORTS = {"http": 80, "ws": 80, "https": 443, "wss": 443}
+_S3_SERVICES = frozenset({"s3", "s3express", "s3-object-lambda", "s3-outposts"})
+_DOT_SEGMENT = re.compile(r"/\.\.?(?=/|$)")
 
 
 class Url(NamedTuple):
@@ -103,6 +105,21 @@ def _normalized(path: str) -> str:
     return "/" + "/".join(segments) + ("/" if segments and path.endswith("/") else "")
 
 
+def _escaped_once(path: str) -> str:
+    return "/".join(escape(unquote_to_bytes(segment)) for segment in path.split("/"))
+
+
+def spelled_as_signed(url: Url, service: str) -> Url:
+    """For a signer with `escape_path` off: `url` in the one spelling that every server reads alike."""
+    path = _escaped_once(url.path)
+    if service in _S3_SERVICES:
+        path = path.replace("%2F", "/")  # S3 decodes the whole key before it checks the signature
+    # Clients resolve dot segments, so unescaping one would send the request elsewhere.
+    if len(_DOT_SEGMENT.findall(path)) > len(_DOT_SEGMENT.findall(url.path)):
+        return url
+    return url._replace(path=path)
+
+
 def canonical_request(
     method: str,
     url: Url,
@@ -117,7 +134,7 @@ def canonical_request(
     return "\n".join(
         (
             method.upper(),
-            quote(path, safe="/" if escape_path else "/%!$&'()*+,;=:@"),
+            quote(path) if escape_path else _escaped_once(path),
             join_query(sorted(url.query)),
             "".join(f"{name}:{' '.join(headers[name].split())}\n" for name in names),
             ";".join(names),

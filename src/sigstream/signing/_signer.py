@@ -18,6 +18,7 @@ from ._canonical import (
     checked_headers,
     escape,
     parse_url,
+    spelled_as_signed,
     string_to_sign,
 )
 from ._events import Instant, event_string_to_sign, hex_signature
@@ -55,7 +56,8 @@ class SigV4Signer:
     """Signs for one region and service. `when` defaults to now; a naive datetime means UTC.
 
     Args:
-        escape_path: percent-encode the path once more for signing. S3 wants this off.
+        escape_path: percent-encode the path once more for signing. S3 wants this off; the path
+            is then escaped exactly once, in the signature and in the URL that is returned.
         normalize_path: resolve `.`, `..` and `//` for signing. S3 wants this off.
         sign_token: cover the session token by the signature. If off, it is added afterwards.
     """
@@ -74,6 +76,7 @@ class SigV4Signer:
             if not isinstance(value, str) or not re.fullmatch(r"[A-Za-z0-9._-]+", value):
                 raise ConfigurationError(f"{value!r} is not a {kind} name")
         self._credentials = credentials
+        self._service = service
         self._keys = Keyring(credentials.secret_access_key, region, service)
         self._path_rules = {"escape_path": escape_path, "normalize_path": normalize_path}
         self._sign_token = sign_token
@@ -98,7 +101,7 @@ class SigV4Signer:
                 `STREAMING_EVENTS`.
             hash_header: send the hash as `x-amz-content-sha256`. By default, only a `payload_hash` is sent.
         """
-        stamp, parsed = timestamp(millis_at(when)), parse_url(url)
+        stamp, parsed = timestamp(millis_at(when)), self._parse(url)
         sent = {"host": parsed.authority, **checked_headers(headers), "x-amz-date": stamp}
         digest = _payload_hash(payload_hash or sent.get(HASH_HEADER), body)
         if hash_header or (hash_header is None and payload_hash) or HASH_HEADER in sent:
@@ -136,7 +139,7 @@ class SigV4Signer:
         """
         if not isinstance(expires, int) or not 1 <= expires <= MAX_EXPIRES:
             raise ConfigurationError(f"expires takes 1 to {MAX_EXPIRES:,} whole seconds, not {expires!r}")
-        stamp, parsed = timestamp(millis_at(when)), parse_url(url)
+        stamp, parsed = timestamp(millis_at(when)), self._parse(url)
         signed = _signable({"host": parsed.authority, **checked_headers(headers)})
         digest = _payload_hash(payload_hash or signed.get(HASH_HEADER), body)
         hoisted = [name for name in signed if hoist_headers and name.startswith(("x-amz-", "x-amzn-"))]
@@ -216,6 +219,10 @@ class SigV4Signer:
             prior = hex_signature(prior_signature)
         _, self._signature = wrapped = latest[1].wrap(prior, payload)
         return wrapped
+
+    def _parse(self, url: str) -> Url:
+        parsed = parse_url(url)
+        return parsed if self._path_rules["escape_path"] else spelled_as_signed(parsed, self._service)
 
     def _credential(self, stamp: str) -> str:
         return f"{self._credentials.access_key_id}/{self._keys.scope(stamp)}"
