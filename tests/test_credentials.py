@@ -14,6 +14,7 @@ import pytest
 from sigstream import Credentials, CredentialsError, StreamTimeoutError, Timeouts, bedrock
 from sigstream.config import _botocore, fetch_credentials
 from tests.support.peers import read_exactly, read_head
+from tests.support.roles import spy_on_regions
 from tests.support.streams import event, open_stream
 
 pytestmark = pytest.mark.anyio
@@ -152,8 +153,9 @@ async def test_an_sso_profile(signed_with, home, peer, monkeypatch, expired):
     monkeypatch.setenv("AWS_ENDPOINT_URL", service.url)
     start = "https://sso.example/start"
     (home / "config").write_text(
-        f"[default]\nsso_start_url = {start}\nsso_region = us-east-1\nsso_account_id = 1\nsso_role_name = r\n"
+        f"[default]\nsso_start_url = {start}\nsso_region = eu-west-1\nsso_account_id = 1\nsso_role_name = r\n"
     )
+    regions = spy_on_regions("sso", monkeypatch)
     monkeypatch.setattr("botocore.credentials.SSOProvider._SSO_TOKEN_CACHE_DIR", str(home))
     login = {"accessToken": "made-up", "expiresAt": later(hours=-1 if expired else 1)}
     (home / f"{hashlib.sha1(start.encode()).hexdigest()}.json").write_text(json.dumps(login))
@@ -162,6 +164,7 @@ async def test_an_sso_profile(signed_with, home, peer, monkeypatch, expired):
             await signed_with()
     else:
         assert await signed_with() == ("A", "sso")
+        assert regions == ["eu-west-1"]  # as in boto3, whatever the region of the stream
 
 
 @pytest.mark.parametrize("action", ["AssumeRole", "AssumeRoleWithWebIdentity"])

@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import codecs
+import os
 import signal
 import sys
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
@@ -26,10 +27,14 @@ def add_aws_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def aws_settings(options: argparse.Namespace) -> ServiceSettings:
-    session = None
-    if options.profile:
-        session = require("botocore.session", "aws", "--profile").Session(profile=options.profile)
-    return ServiceSettings(region=options.region, credentials=session)
+    if not options.profile:
+        return ServiceSettings(region=options.region, credentials=None)
+    session = require("botocore.session", "aws", "--profile").Session(profile=options.profile)
+    # As in the AWS command line, the variables outrank the profile's region. botocore ignores the first.
+    variables = (os.environ.get(name, "").strip() for name in ("AWS_REGION", "AWS_DEFAULT_REGION"))
+    if region := options.region or next(filter(None, variables), None):
+        session.set_config_variable("region", region)
+    return ServiceSettings(region=region, credentials=session)
 
 
 def add_stream_flags(parser: argparse.ArgumentParser) -> None:

@@ -4,17 +4,18 @@ import os
 import threading
 import time
 from bisect import bisect_left
+from contextlib import AbstractAsyncContextManager
 from datetime import UTC, datetime
 from functools import lru_cache
 from importlib.util import find_spec
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
-from ..errors import ConfigurationError, CredentialsError
-from ..signing import Credentials
+from ..errors import ConfigurationError
 
 # Sessions are not thread-safe. Each has its own lock, so that one that hangs holds up no other.
 _locks: WeakKeyDictionary[Any, threading.Lock] = WeakKeyDictionary()
+_told_region: WeakSet[Any] = WeakSet()
 _profile_lock, _cache_lock = threading.Lock(), threading.Lock()
 _LONGEST_LIFETIME = 36 * 3600
 
@@ -41,27 +42,28 @@ def worth_reading_profile() -> bool:
     return any(size for size, _ in _files()) and installed()
 
 
-@lru_cache(maxsize=4)
-def _shared_session(surroundings: object) -> Any:
+@lru_cache(maxsize=32)
+def _new_session(region: str | None, surroundings: object) -> Any:
     import botocore.session
 
-    return botocore.session.Session()
+    session = botocore.session.Session()
+    if region:
+        session.set_config_variable("region", region)
+    return session
 
 
-def _session(given: Any, purpose: str) -> Any:
-    if given is not None:
-        return given
-    # One session serves every stream, and so caches credentials, until what it was read from changes.
+def _shared_session(purpose: str, region: str | None = None) -> Any:
+    # One session serves a region's streams, and so caches credentials, until what it was read from changes.
     variables = frozenset(item for item in os.environ.items() if item[0].startswith(("AWS_", "HOME")))
     with _cache_lock:
-        return _shared_session((purpose, variables, _files()))
+        return _new_session(region, (purpose, variables, _files()))
 
 
 def read_profile(given: Any) -> dict[str, Any]:
     """The active profile's settings, with its `services` section in place of that section's name."""
     with _profile_lock:
         try:
-            session = _session(given, "profile")
+            session = _shared_session("profile") if given is None else given
             profile, region = {}, getattr(session, "region_name", None)
             if not hasattr(session, "get_scoped_config"):
                 # boto3 shows no more of its profile than the name.
@@ -78,22 +80,28 @@ def read_profile(given: Any) -> dict[str, Any]:
     return profile | {"session_region": region}
 
 
-def read_credentials(given: Any) -> Credentials | None:
-    session = _session(given, "credentials")
+def read_credentials(given: Any, region: str | None) -> Any:
+    """A session's credentials object, None, or an awaitable of either. A role is assumed in `region`."""
+    session = _shared_session("credentials", region) if given is None else given
     with _locks.setdefault(session, threading.Lock()):
-        try:
-            source = session.get_credentials()
-            if source is None:
-                return None
-            frozen = source.get_frozen_credentials()
-        except Exception as error:
-            sso = any(word in type(error).__name__ for word in ("SSO", "TokenRetrieval"))
-            advice = " Log in again with `aws sso login`." if sso else ""
-            raise CredentialsError(f"botocore could not get credentials: {error}{advice}") from error
-        return Credentials(frozen.access_key, frozen.secret_key, frozen.token, _expiry(source))
+        make_client = getattr(given, "create_client", None) or getattr(given, "client", None)
+        if region and make_client and session not in _told_region:
+            # A session asks STS in the region of its first client, and keeps its own default region.
+            client = make_client("sts", region_name=region)
+            if isinstance(client, AbstractAsyncContextManager):
+                return _credentials_after(client, session)
+            client.close()
+            _told_region.add(session)
+        return session.get_credentials()
 
 
-def _expiry(source: Any) -> datetime | None:
+async def _credentials_after(client: AbstractAsyncContextManager[Any], session: Any) -> Any:
+    async with client:
+        _told_region.add(session)
+    return await session.get_credentials()
+
+
+def expiry(source: Any) -> datetime | None:
     # botocore keeps the expiry private, but will say whether it is within so many seconds.
     if not hasattr(source, "refresh_needed") or not source.refresh_needed(_LONGEST_LIFETIME):
         return None

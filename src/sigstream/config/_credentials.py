@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 import anyio
 
 from .._extras import install_command
-from .._tasks import call_anything, in_thread
+from .._tasks import call_anything
 from ..errors import CredentialsError, SigStreamError, StreamTimeoutError
 from ..signing import Credentials
 from . import _botocore
@@ -17,24 +17,53 @@ from . import _botocore
 
 @runtime_checkable
 class AwsSession(Protocol):
-    """A boto3 or botocore session."""
+    """A boto3, botocore, aioboto3 or aiobotocore session."""
 
     def get_credentials(self) -> Any: ...
 
 
-CredentialSource: TypeAlias = Credentials | Callable[[], Credentials | Awaitable[Credentials]] | AwsSession
+class AwsCredentials(Protocol):
+    """What a session's `get_credentials` gives. It may refresh itself."""
+
+    def get_frozen_credentials(self) -> Any: ...
 
 
-async def fetch_credentials(source: CredentialSource | None, timeout: float) -> Credentials:
-    """The freshest credentials that `source`, or else the environment, can give."""
+class FrozenCredentials(Protocol):
+    """What `get_frozen_credentials` gives."""
+
+    @property
+    def access_key(self) -> str: ...
+    @property
+    def secret_key(self) -> str: ...
+    @property
+    def token(self) -> str | None: ...
+
+
+_Keys: TypeAlias = Credentials | AwsCredentials | FrozenCredentials
+CredentialSource: TypeAlias = _Keys | Callable[[], _Keys | Awaitable[_Keys]] | AwsSession
+
+
+async def fetch_credentials(
+    source: CredentialSource | None, timeout: float, region: str | None = None
+) -> Credentials:
+    """The freshest credentials that `source`, or else the environment, can give. STS is asked in `region`."""
     if isinstance(source, Credentials):
         return source
     if source is None and (found := _from_environment()):
         return found
     with anyio.move_on_after(timeout):
         if source is None or isinstance(source, AwsSession):
-            return await _from_botocore(source)
-        return await _from_callable(source)
+            keys = await _from_session(source, region)
+            complaint = "The session's get_credentials returned {}, not botocore's credentials"
+        elif callable(source):
+            keys = await _from_callable(source)
+            complaint = "The credentials callable returned {}, not Credentials"
+        else:
+            keys = source
+            complaint = "credentials takes Credentials, a callable or a boto3 session, not {}"
+        if found := await _freeze(keys):
+            return found
+        raise CredentialsError(complaint.format(type(keys).__name__))
     raise StreamTimeoutError(f"Timed out after {timeout:g} s waiting for credentials", phase="credentials")
 
 
@@ -53,13 +82,34 @@ def _from_environment() -> Credentials | None:
     return Credentials(key_id, secret, read("SESSION_TOKEN") or read("SECURITY_TOKEN") or None, expiry)
 
 
-async def _from_botocore(session: AwsSession | None) -> Credentials:
+async def _ask_botocore(function: Callable[[], object]) -> Any:
+    try:
+        return await call_anything(function)
+    except Exception as error:
+        sso = any(word in type(error).__name__ for word in ("SSO", "TokenRetrieval"))
+        advice = " Log in again with `aws sso login`." if sso else ""
+        raise CredentialsError(f"botocore could not get credentials: {error}{advice}") from error
+
+
+async def _freeze(keys: Any) -> Credentials | None:
+    if isinstance(keys, Credentials):
+        return keys
+    # Not isinstance: from Python 3.12 it misses the attributes of wrappers and mocks.
+    frozen = (
+        await _ask_botocore(freeze) if (freeze := getattr(keys, "get_frozen_credentials", None)) else keys
+    )
+    if not all(hasattr(frozen, name) for name in ("access_key", "secret_key", "token")):
+        return None
+    return Credentials(frozen.access_key, frozen.secret_key, frozen.token, _botocore.expiry(keys))
+
+
+async def _from_session(session: AwsSession | None, region: str | None) -> object:
     tried = "Tried the credentials argument, and AWS_ACCESS_KEY_ID with AWS_SECRET_ACCESS_KEY"
     if session is None and not _botocore.installed():
         raise CredentialsError(
             f"No AWS credentials found. {tried}. For profiles, SSO and roles: {install_command('aws')}"
         )
-    if found := await in_thread(lambda: _botocore.read_credentials(session)):
+    if found := await _ask_botocore(lambda: _botocore.read_credentials(session, region)):
         return found
     if session is not None:
         raise CredentialsError("The session given as credentials has none")
@@ -69,17 +119,10 @@ async def _from_botocore(session: AwsSession | None) -> Credentials:
     )
 
 
-async def _from_callable(source: Callable[[], Credentials | Awaitable[Credentials]]) -> Credentials:
-    if not callable(source):
-        raise CredentialsError(
-            f"credentials takes Credentials, a callable or a boto3 session, not {type(source).__name__}"
-        )
+async def _from_callable(source: Callable[[], object]) -> object:
     try:
-        found = await call_anything(source)
+        return await call_anything(source)
     except SigStreamError:
         raise
     except Exception as error:
         raise CredentialsError(f"The credentials callable raised {type(error).__name__}: {error}") from error
-    if not isinstance(found, Credentials):
-        raise CredentialsError(f"The credentials callable returned {type(found).__name__}, not Credentials")
-    return found

@@ -47,7 +47,12 @@ class Settings:
 
     async def credentials(self) -> Credentials:
         """The freshest there are, for one stream."""
-        return await fetch_credentials(self.given.get("credentials"), self.timeouts.response)
+        source = self.given.get("credentials")
+        # Telling a caller's session the region costs a botocore client, so it is done only for a role.
+        needs_region = source is None or (
+            self.region != self.profile.get("session_region") and self.lookup("role_arn")
+        )
+        return await fetch_credentials(source, self.timeouts.response, self.region if needs_region else None)
 
     def route(self, host: str, port: int, secure: bool) -> Route:
         proxy = None
