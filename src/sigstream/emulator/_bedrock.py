@@ -35,7 +35,7 @@ class Bidirectional(Behaviour):
         body = load_object(data)
         if self.context.record:
             self.call.chunks.append(body)
-        await self.call._respond()
+        await self.response.start()
         await self.on_chunk(body)
 
     async def on_chunk(self, body: dict[str, Any]) -> None:

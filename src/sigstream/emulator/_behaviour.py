@@ -6,11 +6,13 @@ from typing import Any
 
 import anyio
 
+from .._tasks import Wakeup
 from ..codec import Message
 from ..errors import ConfigurationError, ServiceError
 from ._call import Call
 from ._limits import Limits
 from ._recognizer import Recognizer, Word
+from ._response import Response
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,6 +20,7 @@ class Context:
     limits: Limits
     recognizer: Callable[[int], Recognizer] | None
     record: bool
+    response: Response
 
 
 class Behaviour:
@@ -29,11 +32,19 @@ class Behaviour:
         self.call = call
         self.context = context
         self.limits = context.limits
+        self.response = context.response
+        self.input_changed = Wakeup()
         self.stalled = False
         self.opened_at = self.heard_at = anyio.current_time()
 
     def invalid(self, why: str) -> ServiceError:
         return ServiceError(self.invalid_code, why, 400)
+
+    async def until(self, condition: Callable[[], bool]) -> bool:
+        """Wait for `condition`; False if the input ends first."""
+        while not condition() and not self.call.ended:
+            await self.input_changed.wait()
+        return condition()
 
     def check_request(self) -> None:
         """Raise the `ServiceError` that the service would."""

@@ -2,17 +2,14 @@
 
 import json
 import threading
-import time
 from base64 import b64encode
-from collections.abc import Callable, Mapping
-from email.utils import formatdate
+from collections.abc import Mapping
 from typing import Any
 from urllib.parse import parse_qsl
-from uuid import uuid4
 
-from .._tasks import Wakeup
 from ..codec import Message
 from ..errors import ServiceError
+from ._response import Response
 from ._wire import Wire
 
 _OPTION_PREFIX = "x-amzn-transcribe-"
@@ -44,12 +41,8 @@ class Call:
         closed: set when the emulator has finished with the stream.
     """
 
-    def __init__(self, wire: Wire, clock_offset: float) -> None:
-        self._wire = wire
-        self._clock_offset = clock_offset
-        self._changed = Wakeup()
-        self._responded = False
-        self._response_headers: dict[str, str] = {}
+    def __init__(self, wire: Wire, response: Response) -> None:
+        self._response = response
         self.transport = wire.transport
         self.path, _, query = wire.target.partition("?")
         self.headers = {name.lower(): value for name, value in wire.headers}
@@ -57,9 +50,9 @@ class Call:
             name: value for name, value in parse_qsl(query, True) if not name.startswith("X-Amz-")
         }
         for name, value in self.headers.items():
-            if name.startswith(_OPTION_PREFIX) and wire.transport == "http2":
+            if name.startswith(_OPTION_PREFIX) and wire.transport != "websocket":
                 self.options[name.removeprefix(_OPTION_PREFIX)] = value
-        self.request_id = str(uuid4())
+        self.request_id = response.request_id
         self.service = self.region = self.access_key_id = ""
         self.session_token: str | None = None
         self.events: list[Message] = []
@@ -77,40 +70,4 @@ class Call:
 
     async def send(self, message: Message | bytes) -> None:
         """Send an event, or bytes as they are. For use in a script's own steps."""
-        await self._respond()
-        await self._wire.send(message.encode() if isinstance(message, Message) else message)
-
-    def _now(self) -> float:
-        return time.time() + self._clock_offset
-
-    async def _until(self, condition: Callable[[], bool]) -> bool:
-        """Wait for `condition`; False if the input ends first."""
-        while not condition() and not self.ended:
-            await self._changed.wait()
-        return condition()
-
-    async def _respond(self, status: int = 200, headers: Mapping[str, str] | None = None) -> None:
-        if not self._responded:
-            self._responded = True
-            common = {"date": formatdate(self._now(), usegmt=True), "x-amzn-requestid": self.request_id}
-            stream = {"content-type": "application/vnd.amazon.eventstream", **self._response_headers}
-            await self._wire.respond(status, common | dict(headers or stream))
-
-    async def _refuse(self, error: ServiceError) -> None:
-        """As an HTTP status while that is possible, and otherwise as an exception frame."""
-        self.error = error
-        bedrock = self.path.startswith("/model/")
-        body = json.dumps({"message" if bedrock else "Message": error.message}).encode()
-        if self.transport == "http2" and not self._responded:
-            await self._respond(
-                error.status or 400, {"content-type": "application/json", "x-amzn-errortype": error.code}
-            )
-            await self._wire.send(body)
-        else:
-            kind = error.code[:1].lower() + error.code[1:] if bedrock else error.code
-            headers = {
-                ":message-type": "exception",
-                ":exception-type": kind,
-                ":content-type": "application/json",
-            }
-            await self.send(Message(headers, body))
+        await self._response.send(message)

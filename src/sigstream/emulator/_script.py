@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Self, TypeAlias
 
 import anyio
@@ -42,8 +43,23 @@ class Finished(Exception):
 async def _nova(behaviour: Behaviour) -> Nova:
     if not isinstance(behaviour, Nova):
         raise ConfigurationError(f"This step is for Nova Sonic, and the stream is {behaviour.call.path}")
-    await behaviour.call._until(lambda: behaviour.grammar.ready)
+    await behaviour.until(lambda: behaviour.grammar.ready)
     return behaviour
+
+
+@dataclass(slots=True)
+class Scenario:
+    """What a `Script` has written down, for the server to play."""
+
+    streams_left: int | None
+    steps: list[_Step] = field(default_factory=list)
+    refusal: ServiceError | None = None
+    on_event: Callable[[Call, Message], Awaitable[object]] | None = None
+
+    async def play(self, behaviour: Behaviour) -> None:
+        for step in self.steps:
+            if await step(behaviour) is False:
+                return
 
 
 class Script:
@@ -52,34 +68,26 @@ class Script:
     If the input ends while an `after_` step is still waiting, the remaining steps are skipped.
     """
 
-    def __init__(self, times: int | None) -> None:
-        self._times = times
-        self._steps: list[_Step] = []
-        self._refusal: ServiceError | None = None
-        self._on_event: Callable[[Call, Message], Awaitable[object]] | None = None
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
 
     def _then(self, step: _Step) -> Self:
-        self._steps.append(step)
+        self._scenario.steps.append(step)
         return self
-
-    async def _play(self, behaviour: Behaviour) -> None:
-        for step in self._steps:
-            if await step(behaviour) is False:
-                return
 
     # Waiting.
 
     def after_events(self, count: int) -> Self:
         """Wait until `count` events have come in all."""
-        return self._then(lambda b: b.call._until(lambda: b.call.event_count >= count))
+        return self._then(lambda b: b.until(lambda: b.call.event_count >= count))
 
     def after_audio(self, seconds: float) -> Self:
         """Wait until `seconds` of audio have come in all."""
-        return self._then(lambda b: b.call._until(lambda: b.call.audio_seconds >= seconds - 1e-6))
+        return self._then(lambda b: b.until(lambda: b.call.audio_seconds >= seconds - 1e-6))
 
     def after_end(self) -> Self:
         """Wait until the input has ended."""
-        return self._then(lambda b: b.call._until(lambda: b.call.ended))
+        return self._then(lambda b: b.until(lambda: b.call.ended))
 
     def after_text(self) -> Self:
         """Nova: wait for the next typed text."""
@@ -92,7 +100,7 @@ class Script:
     def _after_nova_input(self, kind: str) -> Self:
         async def step(behaviour: Behaviour) -> bool:
             unanswered = (await _nova(behaviour)).unanswered
-            came = await behaviour.call._until(lambda: unanswered[kind] > 0)
+            came = await behaviour.until(lambda: unanswered[kind] > 0)
             unanswered[kind] -= came
             return came
 
@@ -179,7 +187,7 @@ class Script:
 
     def on_event(self, function: Callable[[Call, Message], Awaitable[object]]) -> Self:
         """Await `function` for every event that comes, from the first on. `Call.send` makes an echo."""
-        self._on_event = function
+        self._scenario.on_event = function
         return self
 
     # Faults.
@@ -188,14 +196,14 @@ class Script:
         self, code: str, message: str = "The script refused the stream", status: int | None = None
     ) -> Self:
         """Refuse the request itself: by HTTP status, or on WebSocket right after the upgrade."""
-        self._refusal = ServiceError(code, message, status or _STATUSES.get(code, 400))
+        self._scenario.refusal = ServiceError(code, message, status or _STATUSES.get(code, 400))
         return self
 
     def fail(self, code: str, message: str = "The script failed the stream") -> Self:
         """End the stream with an exception event."""
 
         async def step(behaviour: Behaviour) -> None:
-            await behaviour.call._respond()
+            await behaviour.response.start()
             raise ServiceError(code, message)
 
         return self._then(step)

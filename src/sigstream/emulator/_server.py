@@ -23,7 +23,8 @@ from ._call import Call
 from ._http2 import PREFACE, serve_http2
 from ._limits import Limits
 from ._recognizer import Recognizer, Sphinx
-from ._script import Script
+from ._response import Response
+from ._script import Scenario, Script
 from ._stream import Access, Stream, logger
 from ._websocket import serve_websocket
 from ._wire import Gone, Link, Wire
@@ -73,7 +74,7 @@ class Emulator:
         self._address = (host, port)
         self._tls = tls
         self._record = record
-        self._scripts: deque[Script] = deque()
+        self._scenarios: deque[Scenario] = deque()
         self._connections = self._streams = 0
         self._running: AbstractAsyncContextManager[None] | None = None
         self._thread = ExitStack()
@@ -110,8 +111,8 @@ class Emulator:
         """
         if times is not None and times < 1:
             raise ConfigurationError(f"times is 1 or more, or None, not {times!r}")
-        self._scripts.append(script := Script(times))
-        return script
+        self._scenarios.append(scenario := Scenario(times))
+        return Script(scenario)
 
     async def __aenter__(self) -> Self:
         self._running = self._run()
@@ -202,28 +203,29 @@ class Emulator:
             self._connections -= 1
 
     async def _serve_request(self, wire: Wire) -> None:
-        call = Call(wire, self.clock_offset)
+        response = Response(wire, self.clock_offset)
+        call = Call(wire, response)
         if self._record:
             self.calls.append(call)
-        context = Context(self.limits, self.recognizer, self._record)
+        context = Context(self.limits, self.recognizer, self._record, response)
         self._streams += 1
         try:
             with wire.scope:
-                await Stream(call, context, Access(self.keys, self.api_key)).serve(self._admit)
+                await Stream(wire, call, context, Access(self.keys, self.api_key)).serve(self._admit)
         finally:
             self._streams -= 1
             call.closed.set()
             result = f"refused: {call.error}" if call.error else "complete" if call.ended else "cut"
             logger.info("%s over %s, %d events, %s", call.path, call.transport, call.event_count, result)
 
-    def _admit(self) -> Script | None:
+    def _admit(self) -> Scenario | None:
         if self._streams > self.limits.streams:
             raise ServiceError(
                 "LimitExceededException", f"The limit is {self.limits.streams} streams at once", 429
             )
-        script = self._scripts[0] if self._scripts else None
-        if script and script._times is not None:
-            script._times -= 1
-            if not script._times:
-                self._scripts.popleft()
-        return script
+        scenario = self._scenarios[0] if self._scenarios else None
+        if scenario and scenario.streams_left is not None:
+            scenario.streams_left -= 1
+            if not scenario.streams_left:
+                self._scenarios.popleft()
+        return scenario

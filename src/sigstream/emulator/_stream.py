@@ -17,9 +17,9 @@ from ..signing import ChainVerifier, SigV4Verifier
 from ._bedrock import Bidirectional, Nova
 from ._behaviour import Behaviour, Context
 from ._call import Call
-from ._script import Finished, Script
+from ._script import Finished, Scenario
 from ._transcribe import OPERATIONS, Transcribe
-from ._wire import PATIENCE, Gone
+from ._wire import PATIENCE, Gone, Wire
 
 logger = logging.getLogger("sigstream.emulator")
 
@@ -41,16 +41,17 @@ def _streams_input(call: Call) -> bool:
 
 
 class Stream:
-    def __init__(self, call: Call, context: Context, access: Access) -> None:
+    def __init__(self, wire: Wire, call: Call, context: Context, access: Access) -> None:
         self._call = call
-        self._wire = call._wire
+        self._wire = wire
+        self._response = context.response
         self._context = context
         self._access = access
         self._behaviour = Behaviour(call, context)
         self._chain: ChainVerifier | None = None
-        self._script: Script | None = None
+        self._scenario: Scenario | None = None
 
-    async def serve(self, admit: Callable[[], Script | None]) -> None:
+    async def serve(self, admit: Callable[[], Scenario | None]) -> None:
         """`admit` is called once the request is verified, and gives its script."""
         call = self._call
         try:
@@ -62,9 +63,9 @@ class Stream:
             if isinstance(error, Gone | H2Error):
                 raise Gone from None
             if not isinstance(error, Finished):
-                await call._refuse(self._as_refusal(error))
-        await call._respond()
-        await self._wire.finish()
+                call.error = self._as_refusal(error)
+                await self._response.refuse(call.error)
+        await self._response.finish()
 
     def _as_refusal(self, error: Exception) -> ServiceError:
         if isinstance(error, ServiceError):
@@ -80,20 +81,20 @@ class Stream:
         logger.error("A script or a recognizer failed", exc_info=error)
         return ServiceError("EmulatorError", f"{type(error).__name__}: {error}", 400)
 
-    async def _open(self, admit: Callable[[], Script | None]) -> None:
+    async def _open(self, admit: Callable[[], Scenario | None]) -> None:
         call = self._call
         if not _streams_input(call):
             call.body = await self._read_body()
         self._verify()
-        self._script = admit()
-        if self._script:
+        self._scenario = admit()
+        if self._scenario:
             self._context = replace(self._context, recognizer=None)
-            if refusal := self._script._refusal:
+            if refusal := self._scenario.refusal:
                 raise ServiceError(refusal.code, refusal.message, refusal.status)
         self._behaviour = self._route()
         self._behaviour.check_request()
         if self._behaviour.answers_at_once or call.transport == "websocket":
-            await call._respond()
+            await self._response.start()
 
     async def _read_body(self) -> bytes:
         body = bytearray()
@@ -131,7 +132,7 @@ class Stream:
             )
 
     def _now(self) -> datetime:
-        return datetime.fromtimestamp(self._call._now(), UTC)
+        return datetime.fromtimestamp(self._response.now(), UTC)
 
     def _route(self) -> Behaviour:
         call, context = self._call, self._context
@@ -154,7 +155,7 @@ class Stream:
         if addressed and streaming and model and model[2] == "invoke-with-bidirectional-stream":
             return (Nova if "sonic" in model[1] else Bidirectional)(call, context)
         if addressed and not streaming and model and model[2] in _RESPONSE_ONLY:
-            if self._script is None:
+            if self._scenario is None:
                 raise self._behaviour.invalid("The emulator has no model; this operation needs a script")
             return Behaviour(call, context)
         raise ServiceError("UnknownOperationException", f"There is no such operation: {call.path}", 404)
@@ -163,13 +164,13 @@ class Stream:
         async with task_group() as timers:
             timers.start_soon(self._keep_time)
             async with anyio.create_task_group() as tasks:
-                if self._script:
-                    tasks.start_soon(self._script._play, self._behaviour)
+                if self._scenario:
+                    tasks.start_soon(self._scenario.play, self._behaviour)
                     await anyio.lowlevel.checkpoint()
                 if self._call.body is None:
                     await self._read_events()
                 self._call.ended = True
-                self._call._changed.notify()
+                self._behaviour.input_changed.notify()
                 await self._behaviour.on_end()
             await self._behaviour.after_script()
 
@@ -223,9 +224,9 @@ class Stream:
         if self._context.record:
             call.events.append(message)
         await self._behaviour.on_event(message)
-        if self._script:
-            if self._script._on_event:
-                await self._script._on_event(call, message)
-            call._changed.notify()
-            if self._script._steps:  # so that a step happens after exactly the event that it waits for
+        if self._scenario:
+            if self._scenario.on_event:
+                await self._scenario.on_event(call, message)
+            self._behaviour.input_changed.notify()
+            if self._scenario.steps:  # so that a step happens after exactly the event that it waits for
                 await anyio.lowlevel.checkpoint()

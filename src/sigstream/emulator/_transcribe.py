@@ -81,7 +81,7 @@ class Transcribe(Behaviour):
                 raise self.invalid(why)
         stereo = self._operation == "call" or "number-of-channels" in options
         self._format = AudioFormat(int(rate), 2 if stereo else 1, _ENCODINGS[options["media-encoding"]])
-        self.call._response_headers = {
+        self.response.stream_headers |= {
             f"x-amzn-transcribe-{name}": value
             for name, value in options.items()
             if re.fullmatch(r"[a-z0-9-]+=[!-~]+", f"{name}={value}") and name.count("=") == 0
@@ -186,7 +186,7 @@ class Transcribe(Behaviour):
         self, words: list[Word], partial: bool, channel: int, fields: dict[str, Any]
     ) -> None:
         if self._operation in ("call", "scribe"):  # the first event may define the channels
-            await self.call._until(lambda: self.call.event_count > 0)
+            await self.until(lambda: self.call.event_count > 0)
         result_id = self._result_ids.pop(channel, None) or str(uuid4())
         if partial:
             self._result_ids[channel] = result_id
