@@ -27,7 +27,7 @@ class Call:
     """A record of one stream.
 
     Attributes:
-        transport: `http2` or `websocket`.
+        transport: `http2`, `http1` or `websocket`.
         path: as it was sent, without the query.
         headers: with lower-case names.
         options: Transcribe's options by their bare names, or any other query parameters.

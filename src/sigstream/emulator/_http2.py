@@ -12,7 +12,7 @@ from h2.settings import SettingCodes, Settings
 
 from .._tasks import task_group
 from ..transport import quiet_hpack
-from ._wire import PATIENCE, Gone, Link, Wire
+from ._wire import MAX_HEADERS, PATIENCE, Gone, Link, Wire
 
 PREFACE = b"PRI * HTTP/2.0"
 _WINDOW = 1 << 20
@@ -74,7 +74,7 @@ async def serve_http2(link: Link, data: bytes, handle: Callable[[Wire], Awaitabl
         client=False,
         initial_values={
             SettingCodes.MAX_CONCURRENT_STREAMS: 1,
-            SettingCodes.MAX_HEADER_LIST_SIZE: 65_536,
+            SettingCodes.MAX_HEADER_LIST_SIZE: MAX_HEADERS,
         },
     )
     connection.initiate_connection()

@@ -20,13 +20,13 @@ from ..signing import Credentials
 from ..transport import Socket
 from ._behaviour import Context
 from ._call import Call
+from ._http1 import serve_http1
 from ._http2 import PREFACE, serve_http2
 from ._limits import Limits
 from ._recognizer import Recognizer, Sphinx
 from ._response import Response
 from ._script import Scenario, Script
 from ._stream import Access, Stream, logger
-from ._websocket import serve_websocket
 from ._wire import Gone, Link, Wire
 
 _HANDSHAKE_SECONDS = 10.0
@@ -35,7 +35,7 @@ _REGION = "us-east-1"
 
 
 class Emulator:
-    """Serves Transcribe, Bedrock and any other signed event stream, over both transports on one port.
+    """Serves Transcribe, Bedrock and other signed streams over HTTP/2, HTTP/1.1 and WebSocket on one port.
 
     `async with` runs it on the current event loop, and plain `with` in a thread of its own.
 
@@ -100,6 +100,7 @@ class Emulator:
             "AWS_ENDPOINT_URL_TRANSCRIBE_STREAMING": self.url,
             "AWS_ENDPOINT_URL_BEDROCK_RUNTIME": self.url,
             "AWS_REGION": _REGION,
+            "AWS_DEFAULT_REGION": _REGION,  # the only one that boto3 reads
             "AWS_ACCESS_KEY_ID": self.credentials.access_key_id,
             "AWS_SECRET_ACCESS_KEY": self.credentials.secret_access_key,
         } | ({"AWS_CA_BUNDLE": self.ca_bundle} if self.ca_bundle else {})
@@ -189,14 +190,14 @@ class Emulator:
                 with anyio.fail_after(_HANDSHAKE_SECONDS):
                     if context:
                         await sock.start_tls(context, None, ["h2", "http/1.1"])
-                    while len(data) < len(PREFACE):
+                    while len(data) < len(PREFACE) and PREFACE.startswith(data):
                         if not (more := await sock.receive()):
                             return
                         data += more
                 if data.startswith(PREFACE):
                     await serve_http2(Link(sock), data, self._serve_request)
                 else:
-                    await serve_websocket(Link(sock), data, self._serve_request, self.limits.frame_size)
+                    await serve_http1(Link(sock), data, self._serve_request, self.limits.frame_size)
         except Exception:  # one client's trouble must not reach the others
             logger.debug("A connection failed", exc_info=True)
         finally:

@@ -145,6 +145,8 @@ class Stream:
             raise ServiceError("InvalidSignatureException", f"The credential must be scoped to {owner}", 403)
         if call.service not in ("transcribe", "bedrock"):
             return Behaviour(call, context)
+        if streaming and call.transport == "http1":
+            raise self._behaviour.invalid(f"Streaming input to {call.service} needs HTTP/2, and not HTTP/1.1")
         if (
             addressed
             and streaming

@@ -1,6 +1,5 @@
 """WebSocket for the emulator."""
 
-import json
 from collections.abc import Awaitable, Callable
 
 import anyio
@@ -11,10 +10,7 @@ from websockets.server import ServerProtocol
 
 from .._tasks import task_group
 from ..transport import SILENT_LOGGER
-from ._wire import PATIENCE, Gone, Link, Wire
-
-_MAX_UNREAD = 1 << 18
-_NOT_SUPPORTED = json.dumps({"message": "The emulator speaks HTTP/2 and WebSocket, and not plain HTTP/1.1"})
+from ._wire import MAX_UNREAD, PATIENCE, Gone, Link, Wire
 
 
 class _WebSocketWire(Wire):
@@ -56,19 +52,16 @@ class _WebSocketWire(Wire):
 async def serve_websocket(
     link: Link, data: bytes, handle: Callable[[Wire], Awaitable[None]], max_size: int
 ) -> None:
+    """`data` holds the whole of the request to upgrade."""
     protocol = ServerProtocol(max_size=max_size, logger=SILENT_LOGGER)
     protocol.receive_data(data)
-    with anyio.fail_after(PATIENCE):
-        while not (events := protocol.events_received()) and not protocol.handshake_exc:
-            if not (data := await link.socket.receive()):
-                return
-            protocol.receive_data(data)
-    request = events[0] if events else None
-    if not isinstance(request, Request) or (upgrade := protocol.accept(request)).status_code != 101:
-        head = (
-            f"HTTP/1.1 400 Bad Request\r\ncontent-length: {len(_NOT_SUPPORTED)}\r\nconnection: close\r\n\r\n"
-        )
-        await link.write((head + _NOT_SUPPORTED).encode())
+    request = next(iter(protocol.events_received()), None)
+    if not isinstance(request, Request):
+        refusal = protocol.reject(400, f"The WebSocket request is not valid: {protocol.handshake_exc}\n")
+        await link.write(refusal.serialize())
+        return
+    if (upgrade := protocol.accept(request)).status_code != 101:
+        await link.write(upgrade.serialize())
         return
     wire, handled = _WebSocketWire(link, protocol, request, upgrade), False
 
@@ -98,6 +91,6 @@ async def serve_websocket(
                     wire.unread += len(frame.data)
             wire.changed.notify()
             await wire.flush()
-            while wire.unread > _MAX_UNREAD and not handled:
+            while wire.unread > MAX_UNREAD and not handled:
                 await wire.changed.wait()
         await anyio.lowlevel.checkpoint()  # lets the handler take what came just before the close

@@ -10,6 +10,8 @@ from .._tasks import Turns, Wakeup
 from ..transport import Socket
 
 PATIENCE = 60.0  # for a client that neither reads nor speaks
+MAX_HEADERS = 65_536
+MAX_UNREAD = 1 << 18  # where the protocol has no flow control, reading pauses here
 
 
 class Gone(Exception):
@@ -35,7 +37,7 @@ class Link:
 
 
 class Wire(ABC):
-    transport: ClassVar[Literal["http2", "websocket"]]
+    transport: ClassVar[Literal["http1", "http2", "websocket"]]
 
     def __init__(self, method: str, target: str, headers: list[tuple[str, str]]) -> None:
         self.method, self.target, self.headers = method, target, headers
