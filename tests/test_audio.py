@@ -299,7 +299,7 @@ def test_a_live_source_is_not_held_back_and_a_runaway_one_is(monkeypatch):
     async def main():
         times = []
 
-        async def send(chunk):
+        async def send(chunk, by_caller):
             times.append(anyio.current_time())
 
         async with open_source([level(1, 0.1)] * 600, Needs([16_000], 16_000), 1) as source:

@@ -1,5 +1,6 @@
 """The emulator refuses what the services refuse. The client here sends whatever bytes it is given."""
 
+import json
 import socket
 from datetime import UTC, datetime, timedelta
 
@@ -11,7 +12,8 @@ from websockets.sync.client import connect
 
 from sigstream import Decoder, Message, ServiceError, SigV4Signer, bedrock, stream, transcribe
 from sigstream.bedrock.sonic._events import Turn
-from sigstream.bedrock.sonic._input import Prompt, Setup
+from sigstream.bedrock.sonic._input import Prompt
+from sigstream.bedrock.sonic._input import PromptSetup as Setup
 from sigstream.emulator._call import json_event
 from tests.support.streams import KEYS, collect, echo, event, open_stream
 
@@ -170,7 +172,7 @@ async def test_novas_grammar_is_strict(emulator, change, words):
     with pytest.raises(ServiceError, match=f"ValidationException.*{words}"):
         async with bedrock.open("amazon.nova-2-sonic-v1:0", **emulator.settings) as session:
             for data in change(*valid_conversation()):
-                await session._send_json(data)
+                await session.send(json.loads(data))
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,7 @@ def test_converse(sigstream_emulator):
     script = sigstream_emulator.script().event("messageStart", {})
     for text in ("Hel", "lo"):
         script.event("contentBlockDelta", {"delta": {"text": text}})
+    script.event("messageStop", {})
     assert run(*example("converse.py"), "model", "Hi?") == "Hello\n"
 
 

@@ -126,7 +126,11 @@ async def test_a_window_that_shrinks_below_zero_is_obeyed(peer):
         h2.until_end()
         h2.data(next(Decoder().feed(h2.body)).payload, end=True)
 
-    assert await run(peer(play), payload=bytes(5000)) == [event(bytes(5000))]
+    async with open_stream(peer(play)) as events:
+        await events.response()  # until the SETTINGS have come, the default window holds
+        await events.send(event(bytes(5000)))
+        await events.end()
+        assert await collect(events) == [event(bytes(5000))]
 
 
 async def test_an_exception_resets_the_stream_with_cancel(peer):

@@ -10,7 +10,7 @@ import pytest
 
 from sigstream import Credentials, ServiceError
 from sigstream.bedrock import sonic
-from sigstream.bedrock.sonic import AssistantText, Audio, Interrupted, TurnEnd, UserText, _engine
+from sigstream.bedrock.sonic import AssistantText, Audio, Interrupted, TurnEnd, UserText, _rollover
 from sigstream.emulator import Emulator, Limits
 from tests.support import virtual
 from tests.support.nova import blocks, texts, until
@@ -152,8 +152,8 @@ def test_it_rolls_over_before_the_credentials_expire(monkeypatch):
 
 
 async def test_it_rolls_over_at_turn_boundaries_in_real_time(emulator, aws, monkeypatch):
-    monkeypatch.setattr("sigstream.bedrock.sonic._leg._WILLING", 0)
-    monkeypatch.setattr("sigstream.bedrock.sonic._leg._PAUSE", 0.01)
+    monkeypatch.setattr("sigstream.bedrock.sonic._session._WILLING", 0)
+    monkeypatch.setattr("sigstream.bedrock.sonic._session._PAUSE", 0.01)
     emulator.script(times=None).after_text().reply("answer").usage(output_text_tokens=1)
     async with sonic.open(**aws) as conversation:
         for number in range(5):
@@ -220,7 +220,7 @@ async def test_it_gives_up_when_nothing_comes_of_it(emulator, aws):
     with pytest.raises(ServiceError, match="ModelError"):
         async with sonic.open(**aws) as conversation:
             await collect(conversation)
-    assert len(emulator.calls) == _engine.MAX_FRUITLESS + 1
+    assert len(emulator.calls) == _rollover.MAX_FRUITLESS + 1
 
 
 @pytest.mark.parametrize("offset_given", [False, True])

@@ -4,30 +4,31 @@ A live stream spends most of its CPU on wake-ups, so on asyncio these go straigh
 """
 
 import asyncio
-import inspect
 import math
-import socket
-from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
-from concurrent.futures import Future
-from contextlib import asynccontextmanager, suppress
-from contextvars import copy_context
-from threading import Thread
-from typing import Any, TypeVar
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from functools import wraps
+from typing import Any, Generic, ParamSpec, TypeVar
 
 import anyio
 from anyio.abc import TaskGroup
 
+from .errors import StreamClosedError
+
 T = TypeVar("T")
+P = ParamSpec("P")
+
+BLOCKED = 0.1  # a timer that fires this many seconds late shows that the loop was blocked
+_owners: set[asyncio.Task[None]] = set()  # a loop holds its tasks only weakly
 
 
-def _asyncio_loop() -> asyncio.AbstractEventLoop | None:
+def asyncio_loop() -> asyncio.AbstractEventLoop | None:
     return asyncio.get_running_loop() if anyio.get_cancelled_exc_class() is asyncio.CancelledError else None
 
 
 def loop_clock() -> Callable[[], float]:
-    """`anyio.current_time`, in a form that also works inside a `watch_readable` callback."""
-    loop = _asyncio_loop()
+    """`anyio.current_time`, in a form that also works inside a callback of the loop."""
+    loop = asyncio_loop()
     return loop.time if loop else anyio.current_time
 
 
@@ -54,31 +55,99 @@ async def task_group() -> AsyncIterator[TaskGroup]:
         del error, context
 
 
-async def in_thread(function: Callable[[], T]) -> T:
-    """Run a call that may block for ever. If this is cancelled, the call is left to finish on its own.
+def in_own_task(opener: Callable[P, AsyncIterator[T]]) -> Callable[P, AbstractAsyncContextManager[T]]:
+    """Like `asynccontextmanager`, but on asyncio the generator runs in a task of its own.
 
-    anyio's threads would keep the process from exiting, and forty stuck ones would stall every other call.
+    None of its scopes then spans the caller's block, so any task may leave, in any order.
     """
-    done, loop, outcome = anyio.Event(), _asyncio_loop(), Future[T]()
-    token: Any = anyio.lowlevel.current_token().native_token
+    make = asynccontextmanager(opener)
+    return wraps(opener)(lambda *args, **kwargs: _Owned(make(*args, **kwargs)))
 
-    def run() -> None:
+
+class _Owned(Generic[T]):
+    def __init__(self, inner: AbstractAsyncContextManager[T]) -> None:
+        self._inner = inner
+        self._task: asyncio.Task[None] | None = None
+        self._errors: list[Exception] = []
+
+    async def __aenter__(self) -> T:
+        if (loop := asyncio_loop()) is None:  # trio keeps a nursery in the task that opened it
+            return await self._inner.__aenter__()
+        if self._task:
+            raise StreamClosedError("This has been entered already; open a new one")
+        entered: list[T] = []
+        self._scope, self._changed, self._left = anyio.CancelScope(), Wakeup(), loop.create_future()
+        self._task = task = loop.create_task(self._own(entered), name="sigstream")
+        _owners.add(task)
+        task.add_done_callback(_owners.discard)
+        task.add_done_callback(lambda _: self._changed.notify())
+        await self._wait(task, lambda: bool(entered))
+        if not entered:
+            self._raise_failure(task)
+        return entered.pop()
+
+    async def __aexit__(self, kind: Any, error: BaseException | None, traceback: Any) -> bool | None:
+        if (task := self._task) is None:
+            return await self._inner.__aexit__(kind, error, traceback)
+        if error is None:
+            if not self._left.done():
+                self._left.set_result(None)
+            await self._wait(task, task.done)
+            self._raise_failure(task)
+        elif self._errors and isinstance(error, StreamClosedError):
+            self._raise_failure(task)  # it is why the caller found the stream closed
+        elif not task.done() and task.get_loop().is_running():
+            await self._abort(task)
+        return None
+
+    async def _own(self, entered: list[T]) -> None:
         try:
-            outcome.set_result(function())
-        except BaseException as error:
-            outcome.set_exception(error)
-        with suppress(RuntimeError):  # the loop has closed
-            (loop.call_soon_threadsafe if loop else token.run_sync_soon)(done.set)
+            with self._scope:
+                async with self._inner as value:
+                    entered.append(value)
+                    self._changed.notify()
+                    await self._left
+        except Exception as error:
+            self._errors.append(error)
 
-    Thread(target=copy_context().run, args=(run,), daemon=True).start()
-    await done.wait()
-    return outcome.result()
+    async def _wait(self, task: asyncio.Task[None], reached: Callable[[], bool]) -> None:
+        try:
+            while not reached() and not task.done():
+                await self._changed.wait()
+        except asyncio.CancelledError:
+            await self._abort(task)
+            raise
+
+    async def _abort(self, task: asyncio.Task[None]) -> None:
+        self._scope.cancel()
+        with anyio.CancelScope(shield=True):
+            while not task.done():
+                await self._changed.wait()
+
+    def _raise_failure(self, task: asyncio.Task[None]) -> None:
+        if self._errors:
+            raise self._errors.pop()
+        if task.cancelled():
+            raise StreamClosedError("The session's own task was cancelled before it had finished")
 
 
-async def call_anything(function: Callable[[], object]) -> object:
-    """Call a user's sync or async function. A sync one may block, so it runs in a thread."""
-    result = function() if inspect.iscoroutinefunction(function) else await in_thread(function)
-    return await result if inspect.isawaitable(result) else result
+@asynccontextmanager
+async def time_limit(seconds: float) -> AsyncIterator[anyio.CancelScope]:
+    """Like `anyio.move_on_after`, but time for which the caller blocked the loop does not count."""
+
+    async def count_down() -> None:
+        steps = 8
+        for _ in range(2 * steps):  # a loop that is always late must not put it off for ever
+            due = anyio.current_time() + seconds / 8
+            await anyio.sleep_until(due)
+            if not (steps := steps - (anyio.current_time() < due + BLOCKED)):
+                break
+        scope.cancel()
+
+    async with task_group() as tasks:
+        with anyio.CancelScope() as scope:
+            tasks.start_soon(count_down)
+            yield scope
 
 
 class Wakeup:
@@ -87,7 +156,7 @@ class Wakeup:
     __slots__ = ("_event", "_futures", "_loop")
 
     def __init__(self) -> None:
-        self._loop = _asyncio_loop()
+        self._loop = asyncio_loop()
         self._futures: list[asyncio.Future[None]] = []
         self._event: anyio.Event | None = None
 
@@ -122,61 +191,3 @@ class Wakeup:
         elif self._event is not None:
             self._event.set()
             self._event = None
-
-
-class Turns:
-    """A first come, first served lock that does not yield when it is free."""
-
-    __slots__ = ("_queue", "held")
-
-    def __init__(self) -> None:
-        self.held = False
-        self._queue: deque[anyio.Event] | None = None
-
-    async def __aenter__(self) -> None:
-        if not self.held:
-            self.held = True
-            return
-        if self._queue is None:
-            self._queue = deque()
-        turn = anyio.Event()
-        self._queue.append(turn)
-        try:
-            await turn.wait()
-        except BaseException:
-            if turn.is_set():
-                await self.__aexit__()
-            else:
-                self._queue.remove(turn)
-            raise
-
-    async def __aexit__(self, *_: object) -> None:
-        if self._queue:
-            self._queue.popleft().set()
-        else:
-            self.held = False
-
-
-async def watch_readable(sock: socket.socket, callback: Callable[[], bool]) -> None:
-    """Run `callback` whenever `sock` is readable, until it returns False. It must not raise."""
-    if loop := _asyncio_loop():
-        stopped: asyncio.Future[None] = loop.create_future()
-
-        def readable() -> None:
-            if not stopped.done() and not callback() and not stopped.done():
-                stopped.set_result(None)
-
-        try:
-            # Staying registered saves two system calls and a task switch for each read.
-            loop.add_reader(sock.fileno(), readable)
-        except NotImplementedError:  # Windows' proactor loop
-            pass
-        else:
-            try:
-                return await stopped
-            finally:
-                loop.remove_reader(sock.fileno())
-    while True:
-        await anyio.wait_readable(sock)
-        if not callback():
-            return None

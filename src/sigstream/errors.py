@@ -85,7 +85,7 @@ class StreamConnectionError(SigStreamError):
 class StreamTimeoutError(SigStreamError):
     """A deadline passed.
 
-    `phase` is one of credentials, connect, proxy, tls, settings, upgrade, response, write, ping, close.
+    `phase` is one of credentials, connect, proxy, tls, settings, upgrade, response, read, write, ping, close.
     """
 
     def __init__(self, message: str, *, phase: str = "", retryable: bool = True) -> None:

@@ -19,5 +19,5 @@ def run(monkeypatch, main, start=1_800_000_000):
     with monkeypatch.context() as patch:
         patch.setattr(time, "time", lambda: start + clock.current_time())
         patch.setattr(to_thread, "run_sync", inline)
-        patch.setattr("sigstream._tasks.Thread", inline_thread)
+        patch.setattr("sigstream._threads.Thread", inline_thread)
         return trio.run(main, clock=clock)

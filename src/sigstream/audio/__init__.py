@@ -1,6 +1,9 @@
 """Sound devices. Both need the `mic` extra."""
 
 from ._devices import Microphone, Speaker
+from ._feed import Destination as Destination
+from ._feed import Feed as Feed
+from ._feed import keep_alive_gap as keep_alive_gap
 from ._files import Needs as Needs
 from ._files import read_recording as read_recording
 from ._input import Input as Input
@@ -11,8 +14,6 @@ from ._pcm import Converter as Converter
 from ._pcm import samples as samples
 from ._pcm import split_channels as split_channels
 from ._pcm import to_pcm as to_pcm
-from ._pump import Pump as Pump
-from ._pump import keep_alive_gap as keep_alive_gap
 from ._source import AudioInput
 from ._source import open_source as open_source
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 import anyio
 
 from .._extras import require
-from .._tasks import in_thread
+from .._threads import in_thread
 from ..errors import AudioError
 from ._input import logger
 from ._pcm import Buffer, as_bytes

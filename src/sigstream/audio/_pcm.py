@@ -112,14 +112,12 @@ class Converter:
         self._frame_size = source.frame_size
         self._rest = b""
 
-    def keeps(self, data: bytes) -> bool:
-        """Whether `convert` would return `data` as it is."""
-        return self._same and not self._rest and not len(data) % self._frame_size
-
     def convert(self, buffer: Buffer) -> bytes:
-        data = self._rest + (buffer if type(buffer) is bytes else as_bytes(buffer))
-        if (extra := len(data) % self._frame_size) or self._rest:
-            data, self._rest = data[: len(data) - extra], data[len(data) - extra :]
+        data = buffer if type(buffer) is bytes else as_bytes(buffer)
+        if self._rest or len(data) % self._frame_size:
+            data = self._rest + data
+            whole = len(data) - len(data) % self._frame_size
+            data, self._rest = data[:whole], data[whole:]
         if self._same:
             return data
         if self._source.encoding != "pcm":

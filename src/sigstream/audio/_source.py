@@ -31,7 +31,7 @@ class Source(NamedTuple):
     speed: float
     next_block: Callable[[], Awaitable[_Block | None]]
 
-    async def play(self, send: Callable[[bytes], Awaitable[None]], chunk_seconds: float) -> None:
+    async def play(self, send: Callable[[bytes, bool], Awaitable[None]], chunk_seconds: float) -> None:
         """Send it all. Each chunk's time is counted from the start, so delays do not add up."""
         start, position = anyio.current_time(), -self.lead
         frame = self.format.frame_size
@@ -41,7 +41,7 @@ class Source(NamedTuple):
             step = max(frame, math.ceil(round(step / frame, 3)) * frame)
             for at in range(0, len(data), step):
                 await anyio.sleep_until(start + (position + seconds * at / len(data)) / self.speed)
-                await send(data[at : at + step])
+                await send(data[at : at + step], False)
             position += seconds
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TypeVar
 
-from .._tasks import in_thread
+from .._threads import in_thread
 
 T = TypeVar("T")
 

@@ -1,16 +1,17 @@
 """Operations of which only the response is a stream."""
 
-from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from collections.abc import AsyncIterator, Mapping
+from contextlib import AbstractAsyncContextManager
 from typing import Any, Unpack
 
 from .._json import dump, load_object
+from .._tasks import in_own_task
 from ..codec import Message
 from ..config import ConnectionSettings, resolve, split_keywords
-from ..errors import ConfigurationError
-from ..stream._open import connect
+from ..errors import ConfigurationError, StreamConnectionError
+from ..stream import connect
 from ._service import configured_api_key, model_request
-from ._session import Events, Json, unwrap_chunk
+from ._session import Events, Json
 
 
 class ResponseSettings(ConnectionSettings, total=False):
@@ -27,7 +28,7 @@ def converse_stream(
     It is signed with SigV4, unless `api_key` is given, or `AWS_BEARER_TOKEN_BEDROCK` is set and
     `credentials` is not given. `headers` are added to the request.
     """
-    return _open(model_id, "converse-stream", body, _named, settings)
+    return _open(model_id, "converse-stream", body, _ConverseEvents, settings)
 
 
 def invoke_stream(
@@ -37,21 +38,34 @@ def invoke_stream(
 
     The settings are those of `converse_stream`.
     """
-    return _open(model_id, "invoke-with-response-stream", body, unwrap_chunk, settings)
+    return _open(model_id, "invoke-with-response-stream", body, Events, settings)
 
 
-def _named(message: Message) -> Json:
-    fields = load_object(message.payload or b"{}")
-    fields.pop("p", None)  # padding
-    return {message.event_type or "": fields}
+class _ConverseEvents(Events):
+    _in_message = False
+
+    def _decode(self, message: Message) -> Json:
+        fields, name = load_object(message.payload or b"{}"), message.event_type or ""
+        fields.pop("p", None)  # padding
+        if name in ("messageStart", "messageStop"):
+            self._in_message = name == "messageStart"
+        return {name: fields}
+
+    async def __anext__(self) -> Json:
+        try:
+            return await super().__anext__()
+        except StopAsyncIteration:
+            if self._in_message:  # a gateway that loses its upstream may end the body in good order
+                raise StreamConnectionError("The answer was cut: it ended with no messageStop") from None
+            raise
 
 
-@asynccontextmanager
+@in_own_task
 async def _open(
     model_id: str,
     action: str,
     body: Mapping[str, Any],
-    decode: Callable[[Message], Json | None],
+    kind: type[Events],
     keywords: Mapping[str, Any],
 ) -> AsyncIterator[Events]:
     given, own = split_keywords(keywords, ("api_key", "headers"))
@@ -65,4 +79,4 @@ async def _open(
     request.api_key = own.get("api_key") or (None if given.get("credentials") else configured_api_key())
     async with connect(request, settings) as events:
         await events.response()
-        yield Events(events, decode)
+        yield kind(events)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from ..config import Service, Settings, service_url
 from ..errors import ConfigurationError, ServiceError
 from ..signing import escape
-from ..stream._request import Request
+from ..stream import Request
 
 _SERVICE = Service("bedrock", "bedrock-runtime", "bedrock_runtime", websocket_port=443)
 API_KEY_VARIABLE = "AWS_BEARER_TOKEN_BEDROCK"

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
-from typing import ClassVar, TypeAlias
+from typing import TypeAlias
 from uuid import UUID
 
 from ..errors import FramingError
@@ -20,46 +20,46 @@ _CACHED_BLOCKS, CACHED_BLOCK_SIZE = 128, 512
 
 class _Sized(int):
     __slots__ = ()
-    _type: ClassVar[int]
-    _width: ClassVar[int]
 
 
 class Int8(_Sized):
     """An `int` that is encoded in one byte."""
 
     __slots__ = ()
-    _type, _width = 2, 1
 
 
 class Int16(_Sized):
     """An `int` that is encoded in two bytes."""
 
     __slots__ = ()
-    _type, _width = 3, 2
 
 
 class Int32(_Sized):
     """An `int` that is encoded in four bytes, as a plain `int` is where it fits."""
 
     __slots__ = ()
-    _type, _width = 4, 4
 
 
 class Int64(_Sized):
     """An `int` that is encoded in eight bytes."""
 
     __slots__ = ()
-    _type, _width = 5, 8
 
 
 class _Millis(_Sized):
     """A timestamp as a number. Decoding gives one only for years that `datetime` cannot hold."""
 
     __slots__ = ()
-    _type, _width = _TIMESTAMP, 8
 
 
-_SIZED = {kind._type: kind for kind in (Int8, Int16, Int32, Int64, _Millis)}
+# By type code: the class, and its width in bytes.
+_SIZED: dict[int, tuple[type[int], int]] = {
+    2: (Int8, 1),
+    3: (Int16, 2),
+    4: (Int32, 4),
+    5: (Int64, 8),
+    _TIMESTAMP: (_Millis, 8),
+}
 
 
 def epoch_millis(when: datetime) -> int:
@@ -90,10 +90,11 @@ def _counted(name: str, kind: int, value: bytes) -> bytes:
 
 
 def _integer(name: str, value: _Sized) -> bytes:
+    code, width = next((code, width) for code, (kind, width) in _SIZED.items() if isinstance(value, kind))
     try:
-        return _header(name, value._type, value.to_bytes(value._width, signed=True))
+        return _header(name, code, value.to_bytes(width, signed=True))
     except OverflowError:
-        raise FramingError(f"Header {name!r} does not fit in {value._width * 8} signed bits") from None
+        raise FramingError(f"Header {name!r} does not fit in {width * 8} signed bits") from None
 
 
 def encode_string_header(name: str, value: str) -> bytes:
@@ -171,7 +172,7 @@ def decode_headers(block: bytes) -> dict[str, HeaderValue]:
                 raw = take(int.from_bytes(take(2)))
                 headers[name] = raw.decode() if kind == _STRING else raw
             elif sized := _SIZED.get(kind):
-                number = sized.from_bytes(take(sized._width), signed=True)
+                number = sized[0].from_bytes(take(sized[1]), signed=True)
                 headers[name] = _timestamp(number) if kind == _TIMESTAMP else number
             elif kind in (_TRUE, _FALSE):
                 headers[name] = kind == _TRUE

@@ -6,10 +6,9 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
-import anyio
-
 from .._extras import install_command
-from .._tasks import call_anything
+from .._tasks import time_limit
+from .._threads import call_anything
 from ..errors import CredentialsError, SigStreamError, StreamTimeoutError
 from ..signing import Credentials
 from . import _botocore
@@ -51,7 +50,7 @@ async def fetch_credentials(
         return source
     if source is None and (found := _from_environment()):
         return found
-    with anyio.move_on_after(timeout):
+    async with time_limit(timeout):
         if source is None or isinstance(source, AwsSession):
             keys = await _from_session(source, region)
             complaint = "The session's get_credentials returned {}, not botocore's credentials"

@@ -6,18 +6,18 @@ import ssl
 import tempfile
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import AbstractAsyncContextManager, ExitStack, asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, ExitStack, suppress
 from typing import Any, Self
 
 import anyio
 import anyio.from_thread
 
 from .._extras import require
-from .._tasks import task_group
+from .._tasks import in_own_task, task_group
 from ..config import ServiceSettings
 from ..errors import ConfigurationError, ServiceError
 from ..signing import Credentials
-from ..transport import Socket
+from ..transport import Socket, watch
 from ._behaviour import Context
 from ._call import Call
 from ._http1 import serve_http1
@@ -134,7 +134,7 @@ class Emulator:
     def __exit__(self, *_: object) -> None:
         self._thread.close()
 
-    @asynccontextmanager
+    @in_own_task
     async def _run(self) -> AsyncIterator[None]:
         host, port = self._address
         if not 0 <= port <= 65_535:
@@ -169,7 +169,7 @@ class Emulator:
     async def _accept(self, listener: socket.socket, context: ssl.SSLContext | None) -> None:
         async with task_group() as tasks:
             while True:
-                await anyio.wait_readable(listener)
+                await watch(listener)
                 try:
                     raw, _ = listener.accept()
                 except (BlockingIOError, ConnectionError):

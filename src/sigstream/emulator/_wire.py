@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 
 import anyio
 
-from .._tasks import Turns, Wakeup
+from .._tasks import Wakeup
 from ..transport import Socket
 
 PATIENCE = 60.0  # for a client that neither reads nor speaks
@@ -23,7 +23,7 @@ class Link:
 
     def __init__(self, sock: Socket) -> None:
         self.socket = sock
-        self._turns = Turns()
+        self._turns = anyio.Lock(fast_acquire=True)
 
     async def write(self, data: bytes) -> None:
         try:

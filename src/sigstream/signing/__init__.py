@@ -8,9 +8,12 @@ from ._canonical import Url as Url
 from ._canonical import checked_headers as checked_headers
 from ._canonical import escape as escape
 from ._canonical import parse_url as parse_url
-from ._events import Chain as Chain
+from ._events import SIGNATURE_HEADER as SIGNATURE_HEADER
+from ._events import event_signer as event_signer
+from ._events import hex_signature as hex_signature
 from ._keys import Credentials, derive_key
 from ._signer import SignedRequest, SigV4Signer
+from ._signer import keys_of as keys_of
 
 __all__ = [
     "STREAMING_EVENTS",

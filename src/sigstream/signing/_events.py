@@ -1,14 +1,15 @@
 """Event signatures. Each covers the one before it, the event's `:date` header and its payload."""
 
 import re
-import time
+from collections.abc import Callable
 from hashlib import sha256
 
-from ..codec import encode_bytes_header, encode_frame, encode_timestamp_header
+from ..codec import encode_bytes_header
 from ..errors import ConfigurationError
 from ._keys import Keyring, timestamp
 
-_SIGNATURE_HEADER = encode_bytes_header(":chunk-signature", bytes(32))[:-32]
+# All of the header but its 32 bytes.
+SIGNATURE_HEADER = encode_bytes_header(":chunk-signature", bytes(32))[:-32]
 _HEX_SIGNATURE = re.compile(r"[0-9a-fA-F]{64}")
 _INNER_PAD = bytes(byte ^ 0x36 for byte in range(256))
 _OUTER_PAD = bytes(byte ^ 0x5C for byte in range(256))
@@ -33,44 +34,21 @@ def event_string_to_sign(keys: Keyring, stamp: str, prior: str, headers: bytes, 
     )
 
 
-class Instant:
-    """Signs and wraps events of one instant, having done once all that does not depend on the event."""
+def event_signer(keys: Keyring, millis: int, date_header: bytes) -> Callable[[str, bytes], bytes]:
+    """A function from the prior signature and a payload to the next signature, for one instant's events.
 
-    __slots__ = ("_date_hash", "_headers", "_inner", "_outer")
+    All that does not depend on the event is done once, here.
+    """
+    stamp, date_hash = timestamp(millis), sha256(date_header).hexdigest()
+    # HMAC as RFC 2104 defines it: copying two hash states costs half of what `hmac.HMAC.copy` does.
+    key = keys.key(stamp).ljust(64, b"\0")
+    new_inner = sha256(key.translate(_INNER_PAD) + _opening_lines(keys, stamp).encode()).copy
+    new_outer = sha256(key.translate(_OUTER_PAD)).copy
 
-    def __init__(self, keys: Keyring, millis: int) -> None:
-        stamp = timestamp(millis)
-        date_header = encode_timestamp_header(":date", millis)
-        self._date_hash = sha256(date_header).hexdigest()
-        self._headers = date_header + _SIGNATURE_HEADER
-        # HMAC as RFC 2104 defines it: copying two hash states costs half of what `hmac.HMAC.copy` does.
-        key = keys.key(stamp).ljust(64, b"\0")
-        self._inner = sha256(key.translate(_INNER_PAD) + _opening_lines(keys, stamp).encode())
-        self._outer = sha256(key.translate(_OUTER_PAD))
-
-    def wrap(self, prior: str, payload: bytes) -> tuple[bytes, str]:
-        inner, outer = self._inner.copy(), self._outer.copy()
-        inner.update(f"{prior}\n{self._date_hash}\n{sha256(payload).hexdigest()}".encode())
+    def sign(prior: str, payload: bytes) -> bytes:
+        inner, outer = new_inner(), new_outer()
+        inner.update(f"{prior}\n{date_hash}\n{sha256(payload).hexdigest()}".encode())
         outer.update(inner.digest())
-        signature = outer.digest()
-        return encode_frame(self._headers + signature, payload), signature.hex()
+        return outer.digest()
 
-
-class Chain:
-    """Signs a stream's events at the current time, cut to the second as AWS's Rust SDK does."""
-
-    __slots__ = ("_clock_offset", "_instant", "_keys", "_second", "prior", "seed")
-
-    def __init__(self, keys: Keyring, seed: str | bytes, clock_offset: float = 0.0) -> None:
-        self.seed = self.prior = hex_signature(seed)
-        self._keys = keys
-        self._clock_offset = clock_offset
-        self._second = -1
-        self._instant: Instant
-
-    def wrap(self, payload: bytes) -> bytes:
-        second = int(time.time() + self._clock_offset)
-        if second != self._second:
-            self._second, self._instant = second, Instant(self._keys, second * 1000)
-        frame, self.prior = self._instant.wrap(self.prior, payload)
-        return frame
+    return sign

@@ -2,12 +2,13 @@
 
 import re
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
 from hashlib import sha256
 from typing import Literal, overload
 
-from ..codec import epoch_millis
+from ..codec import encode_frame, encode_timestamp_header, epoch_millis
 from ..errors import ConfigurationError
 from ._canonical import (
     ALGORITHM,
@@ -21,7 +22,7 @@ from ._canonical import (
     spelled_as_signed,
     string_to_sign,
 )
-from ._events import Instant, event_string_to_sign, hex_signature
+from ._events import SIGNATURE_HEADER, event_signer, event_string_to_sign, hex_signature
 from ._keys import Credentials, Keyring, timestamp
 
 # Proxies and HTTP libraries rewrite these.
@@ -80,7 +81,7 @@ class SigV4Signer:
         self._keys = Keyring(credentials.secret_access_key, region, service)
         self._path_rules = {"escape_path": escape_path, "normalize_path": normalize_path}
         self._sign_token = sign_token
-        self._instant: tuple[int, Instant] | None = None
+        self._instant: tuple[int, bytes, Callable[[str, bytes], bytes]] | None = None
         self._signature = "0" * 64
 
     def sign(
@@ -212,13 +213,15 @@ class SigV4Signer:
         millis = int(time.time()) * 1000 if when is None else epoch_millis(when)
         latest = self._instant
         if latest is None or latest[0] != millis:
-            latest = self._instant = (millis, Instant(self._keys, millis))
+            date = encode_timestamp_header(":date", millis)
+            latest = self._instant = (millis, date + SIGNATURE_HEADER, event_signer(self._keys, millis, date))
         # In a chain it is the signature that was last returned, and needs no check.
         prior = self._signature
         if prior_signature is not prior:
             prior = hex_signature(prior_signature)
-        _, self._signature = wrapped = latest[1].wrap(prior, payload)
-        return wrapped
+        signature = latest[2](prior, payload)
+        self._signature = in_hex = signature.hex()
+        return encode_frame(latest[1] + signature, payload), in_hex
 
     def _parse(self, url: str) -> Url:
         parsed = parse_url(url)
@@ -254,3 +257,7 @@ def _payload_hash(given: str | None, body: bytes | None) -> str:
             "A payload hash is a lower-case hex SHA-256, or a name like UNSIGNED-PAYLOAD"
         )
     return given
+
+
+def keys_of(signer: SigV4Signer) -> Keyring:
+    return signer._keys  # noqa: SLF001 - a public attribute would put the secret in every user's reach

@@ -24,7 +24,7 @@ from ._canonical import (
 )
 from ._events import event_string_to_sign, hex_signature
 from ._keys import Credentials, Keyring, timestamp
-from ._signer import MAX_EXPIRES, SigV4Signer, millis_at
+from ._signer import MAX_EXPIRES, SigV4Signer, keys_of, millis_at
 
 MAX_AGE = 300.0
 
@@ -38,7 +38,7 @@ class ChainVerifier:
     def __init__(
         self, signer: SigV4Signer, seed_signature: str | bytes, *, max_age: float | None = MAX_AGE
     ) -> None:
-        self._keys = signer._keys
+        self._keys = keys_of(signer)
         self._prior = hex_signature(seed_signature)
         self._max_age = max_age
         self._link = 1

@@ -13,7 +13,7 @@ _MAX_QUOTED = 1000
 _RETRYABLE_STATUSES = (429, 500, 502, 503, 504)
 _RETRYABLE_CODES = re.compile(
     r"(Throttling|Throttled|RequestThrottled|TooManyRequests|LimitExceeded|RequestLimitExceeded|SlowDown"
-    r"|ProvisionedThroughputExceeded|RequestTimeout|ModelNotReady|ServiceUnavailable|ServiceFailure"
+    r"|ProvisionedThroughputExceeded|RequestTimeout|ModelNotReady|ModelStreamError|ServiceUnavailable|ServiceFailure"
     r"|Internal(Failure|Server|ServerError|Error|StreamFailure))(Exception)?"
 )
 

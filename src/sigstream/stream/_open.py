@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from typing import Unpack
 
-from .._tasks import task_group
+from .._tasks import in_own_task, task_group
 from ..codec import MAX_FRAME_SIZE, Message
 from ..config import ConnectionSettings, Settings, resolve, split_keywords
 from ..errors import ConfigurationError
@@ -15,20 +15,28 @@ from ._request import Request
 from ._state import Response, Stats
 from ._writer import EventStreamWriter
 
+_NO_RESPONSE = "; the service, or a proxy that holds back the headers, may be waiting for more input"
+
 
 class EventStream:
     """An open stream. `writer` and `reader` are its halves, to hand to separate tasks."""
 
     def __init__(self, exchange: Exchange) -> None:
         self._exchange = exchange
-        self.writer: EventStreamWriter = exchange.writer
-        self.reader: EventStreamReader = exchange.reader
+        self.writer = EventStreamWriter(exchange.outlet)
+        self.reader = EventStreamReader(exchange.inbox)
         self.stats: Stats = exchange.stats
 
     @property
     def request_id(self) -> str | None:
         """None until the service has answered."""
-        return self._exchange.request_id
+        response = self._exchange.latest_response
+        return response.request_id if response else None
+
+    @property
+    def accepted(self) -> bool:
+        """Whether `response` would return at once."""
+        return self._exchange.accepted
 
     async def send(self, message: Message) -> None:
         """Send one event, waiting while the peer is slow. If this is cancelled, nothing was sent."""
@@ -53,23 +61,25 @@ class EventStream:
 async def connect(
     request: Request, settings: Settings, credentials: Credentials | None = None
 ) -> AsyncIterator[EventStream]:
+    """The stream under every `open`. Unlike those, it is entered and left by one task."""
     if credentials is None and request.api_key is None:
         credentials = await settings.credentials()
     exchange = Exchange(request, settings, credentials)
+    events = EventStream(exchange)
     try:
         async with task_group() as tasks:
             try:
                 tasks.start_soon(exchange.run)
                 await exchange.opened()
-                yield EventStream(exchange)
-                await exchange.close()
+                yield events
+                await exchange.close(events.end)
             finally:
                 exchange.abandon()
     finally:
         exchange.release()
 
 
-@asynccontextmanager
+@in_own_task
 async def open(
     url: str,
     *,
@@ -90,7 +100,8 @@ async def open(
         url: `https://` and `http://` mean HTTP/2; `wss://` and `ws://` mean WebSocket.
         service: the signing name, such as `polly`.
         headers: the operation's own headers. They are signed.
-        body: makes this an ordinary signed request, of which only the response is a stream.
+        body: makes this an ordinary signed request, of which only the response is a stream. It uses
+            HTTP/1.1 where the peer has no HTTP/2.
         sign_events: off for an operation that takes bare frames. A WebSocket then has no way to mark
             the end of the input, so send the operation's own last event before `end`.
         max_frame_size: the largest frame to accept, in bytes.
@@ -107,5 +118,6 @@ async def open(
         raise ConfigurationError(f"max_frame_size is a number of bytes, not {max_frame_size!r}")
     request.method, request.body = method, None if body is None else bytes(body)
     request.sign_events, request.max_frame_size = sign_events, max_frame_size
+    request.response_advice = _NO_RESPONSE if body is None else ""
     async with connect(request, await resolve(given)) as events:
         yield events

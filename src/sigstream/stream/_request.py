@@ -9,8 +9,6 @@ from urllib.parse import quote
 from ..codec import MAX_FRAME_SIZE
 from ..errors import ConfigurationError, ServiceError
 from ..signing import STREAMING_EVENTS, SignedRequest, SigV4Signer, Url, checked_headers, parse_url
-from ..transport import Connection, Listener, Socket, Timeouts
-from ..transport._http2 import Http2Connection
 
 EVENT_STREAM = "application/vnd.amazon.eventstream"
 _PRESIGNED_SECONDS = 300
@@ -26,7 +24,8 @@ class Request:
     body: bytes | None = None
     sign_events: bool = True
     max_frame_size: int = MAX_FRAME_SIZE
-    last_frame: bytes | None = None  # ends an input of bare frames
+    last_event: bytes | None = None  # the operation's own, sent just before the end of the input
+    response_advice: str = ""  # for a response that does not come
     outlasts_input: bool = False  # a service that finishes before the input has cut the stream
     api_key: str | None = None  # sent in place of a signature
     is_transient: Callable[[ServiceError], bool] | None = None  # knows more retryable errors
@@ -64,28 +63,3 @@ class Request:
             return signed
         streaming = STREAMING_EVENTS if self.body is None and self.sign_events else None
         return signer.sign(self.method, url, headers, self.body, when=when, payload_hash=streaming)
-
-    def connection(
-        self, signed: SignedRequest, sock: Socket, listener: Listener, timeouts: Timeouts
-    ) -> Connection:
-        peer = self.url.authority
-        if self.websocket:
-            from ..transport._websocket import WebSocketConnection  # HTTP/2 users skip this import
-
-            return WebSocketConnection(
-                sock,
-                peer,
-                listener,
-                timeouts,
-                signed.url,
-                signed.headers,
-                max_message_size=max(self.max_frame_size, MAX_FRAME_SIZE) * 2,
-            )
-        headers = dict(signed.headers)
-        pseudo = {
-            ":method": signed.method,
-            ":scheme": self.url.scheme,
-            ":authority": headers.pop("host"),
-            ":path": self.url.target,
-        }
-        return Http2Connection(sock, peer, listener, timeouts, pseudo | headers)

@@ -1,10 +1,29 @@
-"""What the two halves of a stream share."""
+"""A stream's states, and what its two halves share."""
 
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import astuple, dataclass
+from enum import Enum, auto
 
 from ..errors import SigStreamError
+
+
+class State(Enum):
+    CONNECTING = auto()
+    WAITING = auto()  # the request is out, and input may follow it
+    DOUBTFUL = auto()  # a response has begun that is not known to be an event stream
+    ACCEPTED = auto()
+    DONE = auto()
+
+
+# Back to CONNECTING is a retry. From WAITING to itself is the fall back to HTTP/1.1.
+TRANSITIONS = {
+    State.CONNECTING: (State.WAITING, State.DOUBTFUL, State.DONE),
+    State.WAITING: (State.WAITING, State.DOUBTFUL, State.CONNECTING, State.DONE),
+    State.DOUBTFUL: (State.ACCEPTED, State.CONNECTING, State.DONE),
+    State.ACCEPTED: (State.CONNECTING, State.DONE),
+    State.DONE: (),
+}
 
 
 @dataclass(slots=True)
@@ -41,6 +60,10 @@ class Outcome:
     done: bool = False
     error: SigStreamError | None = None
     reported: bool = False
+
+    def settle(self, error: SigStreamError | None) -> None:
+        if not self.done:
+            self.done, self.error = True, error
 
     def raise_error(self) -> None:
         if self.error:

@@ -1,24 +1,29 @@
 """Opening a transcription."""
 
 from collections.abc import AsyncIterator, Mapping
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from typing import Any, Literal, Unpack
 
-from .._tasks import task_group
-from ..audio import AudioFormat, Converter, Needs, keep_alive_gap, open_source
+import anyio
+
+from .._tasks import in_own_task, task_group
+from ..audio import AudioFormat, Converter, Feed, Needs, keep_alive_gap, open_source
 from ..config import ServiceSettings, resolve, split_keywords
-from ..errors import ConfigurationError
+from ..errors import ConfigurationError, SigStreamError, StreamClosedError
 from ..signing import SigV4Signer
 from . import _options
 from ._keywords import CallAnalyticsKeywords, MedicalKeywords, ScribeKeywords, StandardKeywords
-from ._line import Line, Plan, open_line
 from ._operations import BY_NAME, CALL_ANALYTICS, MEDICAL, SCRIBE, STANDARD, Operation
-from ._reconnect import ReconnectingLine
+from ._reconnect import open_reconnecting
 from ._results import Categories, Result, Segment, Utterance
 from ._session import Session
+from ._stream import Stream, StreamSetup, open_stream
 
 _CHUNK_SECONDS = 0.1
-_KEEP_ALIVE_GAP = 2.0
+_KEEP_ALIVE_GAP, _LOOKS_PER_GAP = 2.0, 4
+# Today's limit is one second of audio, and older texts say 32 KB. A piece obeys both.
+_MAX_PIECE = 32_000
+_MAX_COMPRESSED_PIECE = 1000  # a second of speech at 8 kbit/s
 _MAX_EXPIRES = 300
 
 
@@ -84,24 +89,26 @@ async def presign_url(
         raise ConfigurationError(
             f"The service does not take {needs.encoding}; convert it to pcm in the browser"
         )
-    plan = await _plan(
+    setup = await _setup(
         chosen, given | {"transport": "websocket"}, own, needs.raw_format("Audio from a browser")
     )
-    request, settings = plan.request(), plan.settings
+    request, settings = setup.request(), setup.settings
     credentials = await settings.credentials()
     signer = SigV4Signer(credentials, settings.region, request.service)
     return signer.presign("GET", str(request.url), expires=expires).url
 
 
-async def _plan(
+async def _setup(
     operation: Operation, given: ServiceSettings, own: dict[str, Any], audio: AudioFormat
-) -> Plan:
+) -> StreamSetup:
     options, configuration = (
         _options.wire_options(operation, own, audio),
         _options.configuration(operation, own),
     )
     end_session = operation is SCRIBE and not own.get("resumable")
-    return Plan(operation, await resolve(given), audio, options, configuration, end_session)
+    return StreamSetup(
+        operation, await resolve(given), audio, options, configuration, end_session, "audio" in own
+    )
 
 
 def _converter(audio: AudioFormat, needs: Needs) -> Converter:
@@ -111,7 +118,7 @@ def _converter(audio: AudioFormat, needs: Needs) -> Converter:
     return converter
 
 
-@asynccontextmanager
+@in_own_task
 async def _open(operation: Operation, keywords: Mapping[str, Any]) -> AsyncIterator[Session[Any]]:
     given, own = split_keywords(keywords, operation.keywords)
     needs = _options.audio_needs(operation, own)
@@ -121,35 +128,45 @@ async def _open(operation: Operation, keywords: Mapping[str, Any]) -> AsyncItera
         if "audio" in own:
             source = await stack.enter_async_context(open_source(own["audio"], needs, own.get("speed", 1.0)))
         converter = _converter(source.format if source else needs.raw_format("Live audio"), needs)
-        plan = await _plan(operation, given, own, converter.output)
-        pcm = plan.audio.encoding == "pcm"
-        if own.get("reconnect") and not pcm:
+        setup = await _setup(operation, given, own, audio := converter.output)
+        if own.get("reconnect") and audio.encoding != "pcm":
             raise ConfigurationError("reconnect resends part of the audio, which works for PCM only")
 
-        line: Line
+        stream: Stream
         if own.get("reconnect"):
-            line = await stack.enter_async_context(_reconnecting(plan))
+            stream = await stack.enter_async_context(open_reconnecting(setup))
         else:
-            line = await stack.enter_async_context(open_line(plan))
-        session = Session[Any](line, converter, source.duration if source else None)
-        stack.callback(session._pump.release)
+            stream = await stack.enter_async_context(open_stream(setup))
+        feed = Feed(stream, converter, _piece_size(audio))
+        stack.callback(feed.release)
         async with task_group() as tasks:
             if source:
-                tasks.start_soon(session._pump.run, source, session._send, session._end, _CHUNK_SECONDS)
-            if gap and pcm:
-                tasks.start_soon(session._keep_alive, gap)
-            yield session
-        session._pump.raise_failure()
-        await line.finish()
+                tasks.start_soon(feed.play, source, _CHUNK_SECONDS)
+            await stream.accepted()
+            if gap and audio.encoding == "pcm":
+                tasks.start_soon(_keep_alive, stream, feed, audio, gap)
+            yield Session[Any](stream, feed, audio, source.duration if source else None)
+        feed.raise_failure()
 
 
-@asynccontextmanager
-async def _reconnecting(plan: Plan) -> AsyncIterator[ReconnectingLine]:
-    line = ReconnectingLine(plan)
+def _piece_size(audio: AudioFormat) -> int:
+    limit = min(audio.byte_rate or _MAX_COMPRESSED_PIECE, _MAX_PIECE)
+    return limit - limit % audio.frame_size
+
+
+async def _keep_alive(stream: Stream, feed: Feed, audio: AudioFormat, gap: float) -> None:
+    """Looks now and then at how much was sent, so that sending need not read the clock."""
+    size = min(max(1, int(gap * audio.sample_rate)) * audio.frame_size, _piece_size(audio))
+    sent, idle_looks = feed.bytes_sent, 0
     try:
-        async with task_group() as tasks:
-            tasks.start_soon(line.run)
-            await line.opened()
-            yield line
-    finally:
-        line.release()
+        while True:
+            await anyio.sleep(gap / _LOOKS_PER_GAP)
+            async with feed.turns:
+                sent, idle_looks = feed.bytes_sent, idle_looks + 1 if feed.bytes_sent == sent else 0
+                if idle_looks == _LOOKS_PER_GAP:
+                    await stream.send_silence(size)
+                    idle_looks = 0
+    except StreamClosedError:
+        pass  # the input has ended
+    except SigStreamError as error:
+        feed.keep(error)

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Any
 
-from ._results import Item, Speech
+from ._results import Item, Speech, best_of
 
 # A channel with no unfinished result is taken to be silent up to this far behind the other.
 _CHANNEL_LAG = 15.0
@@ -79,7 +79,7 @@ def _trim(result: Speech, horizon: float) -> bool:
     if (first := next(new, None)) is None:
         return False
     if first:
-        kept, best = items[first:], result._best()
+        kept, best = items[first:], best_of(result.raw)
         best["Items"] = [item.raw for item in kept]
         spaced = (item.content if item.type == "punctuation" else f" {item.content}" for item in kept)
         best["Transcript"] = "".join(spaced).strip()

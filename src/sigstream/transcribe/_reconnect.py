@@ -6,19 +6,18 @@ start of the tape go. When a stream fails, the next one starts where the tape no
 
 import logging
 from collections import deque
-from contextlib import suppress
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 import anyio
 
-from .._tasks import Wakeup, task_group
+from .._tasks import Wakeup, task_group, time_limit
 from ..errors import ServiceError, SigStreamError, StreamClosedError, StreamConnectionError
-from ..stream import Response, Stats
-from ..stream._retry import backoff
-from ..stream._state import Outcome
-from ..transport._connection import close_timeout
-from ._line import DirectLine, Plan, open_line
+from ..stream import Outcome, Response, Stats, backoff
+from ..transport import timed_out
 from ._progress import Progress
+from ._stream import SingleStream, StreamSetup, open_stream
 
 logger = logging.getLogger("sigstream.transcribe")
 
@@ -31,8 +30,20 @@ _MAX_DELAY = 4.0
 _MAX_UNREAD_EVENTS = 500
 
 
-class ReconnectingLine:
-    def __init__(self, plan: Plan) -> None:
+@asynccontextmanager
+async def open_reconnecting(setup: StreamSetup) -> AsyncIterator["ReconnectingStream"]:
+    stream = ReconnectingStream(setup)
+    try:
+        async with task_group() as tasks:
+            tasks.start_soon(stream.run)
+            yield stream
+            await stream.finish()
+    finally:
+        stream.release()
+
+
+class ReconnectingStream:
+    def __init__(self, plan: StreamSetup) -> None:
         assert plan.audio.byte_rate
         self._plan = plan
         self._byte_rate = plan.audio.byte_rate
@@ -46,7 +57,7 @@ class ReconnectingLine:
         self._dropped = False
         self._outcome = Outcome()
         self._changed = Wakeup()
-        self._line: DirectLine | None = None
+        self._line: SingleStream | None = None
         self._earlier = Stats()
 
     @property
@@ -54,11 +65,10 @@ class ReconnectingLine:
         return self._earlier + self._line.stats if self._line else self._earlier
 
     @property
-    def response(self) -> Response:
-        assert self._line
-        return self._line.response
+    def response(self) -> Response | None:
+        return self._line.response if self._line else None
 
-    async def opened(self) -> None:
+    async def accepted(self) -> None:
         while self._line is None:
             self._outcome.raise_error()
             await self._changed.wait()
@@ -105,10 +115,10 @@ class ReconnectingLine:
         self._ended = self._closing = True
         self._changed.notify()
         seconds = self._plan.settings.timeouts.close
-        with anyio.move_on_after(seconds):
+        async with time_limit(seconds):
             while not self._outcome.done:
                 await self._changed.wait()
-        self._conclude(close_timeout("Transcribe", seconds))
+        self._conclude(timed_out("close", "Transcribe", seconds))
         if not self._outcome.reported:
             self._outcome.raise_error()
 
@@ -144,7 +154,7 @@ class ReconnectingLine:
 
     def _conclude(self, error: SigStreamError | None) -> None:
         if not self._outcome.done:
-            self._outcome.done, self._outcome.error = True, error
+            self._outcome.settle(error)
             self._changed.notify()
 
     async def _stream(self) -> None:
@@ -157,10 +167,11 @@ class ReconnectingLine:
         plan = self._plan
         if self._line:  # the service may refuse an id that it still counts as in use
             plan = plan._replace(options={k: v for k, v in plan.options.items() if k != "session-id"})
-        async with open_line(plan, self._tape_start) as line, task_group() as tasks:
+        async with open_stream(plan, self._tape_start) as line, task_group() as tasks:
+            tasks.start_soon(self._feed, line)
+            await line.accepted()
             self._earlier, self._line = self.stats, line
             self._changed.notify()
-            tasks.start_soon(self._feed, line)
             while (results := await line.receive()) is not None:
                 await self._deliver([result for result in results if self._progress.admit(result)])
         self._conclude(None)
@@ -178,7 +189,7 @@ class ReconnectingLine:
         self._inbox.append(results)
         self._changed.notify()
 
-    async def _feed(self, line: DirectLine) -> None:
+    async def _feed(self, line: SingleStream) -> None:
         with suppress(SigStreamError):  # the receiving side gets the same error
             while self._unsent or not self._ended:
                 if self._unsent:

@@ -121,6 +121,12 @@ class Alternative(View):
     entities = _views("Entities", Entity)
 
 
+def best_of(raw: Json) -> Json:
+    """Where a result has its words: in its first alternative, or in itself."""
+    alternatives = raw.get("Alternatives")
+    return alternatives[0] if alternatives else raw
+
+
 class Speech(TimeRange):
     """What results of all operations have in common. Partial ones are replaced by later ones."""
 
@@ -129,17 +135,14 @@ class Speech(TimeRange):
     _text_key: ClassVar[str] = "Transcript"
     is_partial = _Field("IsPartial", bool)
 
-    def _best(self) -> Json:
-        return self.raw
-
     @property
     def text(self) -> str:
-        return self._best().get(self._text_key) or ""
+        return best_of(self.raw).get(self._text_key) or ""
 
     @property
     def items(self) -> list[Item]:
         """Words and punctuation."""
-        return [Item(item) for item in self._best().get("Items") or ()]
+        return [Item(item) for item in best_of(self.raw).get("Items") or ()]
 
     @property
     def words(self) -> list[Item]:
@@ -156,13 +159,9 @@ class Result(Speech):
     language_code = _optional("LanguageCode", str)
     language_identification = _views("LanguageIdentification", LanguageScore)
 
-    def _best(self) -> Json:
-        alternatives = self.raw.get("Alternatives")
-        return alternatives[0] if alternatives else {}
-
     @property
     def entities(self) -> list[Entity]:
-        return Alternative(self._best()).entities
+        return Alternative(best_of(self.raw)).entities
 
 
 class Issue(View):

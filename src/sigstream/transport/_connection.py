@@ -1,22 +1,25 @@
-"""What HTTP/2 and WebSocket share: the write path, the read path and the deadlines.
+"""What the protocols share: the write path, the read path and the deadlines.
 
 A connection carries one request. Its state changes only in plain calls: senders call `write`, the
-event loop calls `_on_readable`, and the task in `run` flushes what is left and keeps time. With no
-await inside any of them, there is nothing to lock and nothing that cancellation can leave half done.
+event loop calls `_on_readable` and `_on_writable`, and the task in `run` keeps time. With no await
+inside any of them, there is nothing to lock and nothing that cancellation can leave half done.
 """
 
 import math
 from abc import ABC, abstractmethod
 from contextlib import suppress
+from enum import Enum, auto
 from time import perf_counter
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import anyio
+from anyio.abc import TaskGroup
 
-from .._tasks import Wakeup, loop_clock, task_group, watch_readable
-from ..errors import StreamConnectionError, StreamTimeoutError
+from .._tasks import BLOCKED, Wakeup, loop_clock, task_group
+from ..errors import StreamConnectionError
+from ._readiness import watch
 from ._socket import Socket
-from ._timeouts import Timeouts
+from ._timeouts import DEADLINES, Timeouts, timed_out
 
 # Senders wait once this much is queued, and a burst is written in pieces of this size.
 BATCH_SIZE = 65_536
@@ -27,11 +30,26 @@ _BURST_TURN, _LIVE_TURN = 0.004, 0.05
 _MAX_UNREAD_REPLIES = 1 << 20
 
 
+class State(Enum):
+    OPENING = auto()
+    OPEN = auto()
+    ENDED = auto()  # the input has; the response goes on
+    STOPPED = auto()
+
+
+_TRANSITIONS = {
+    State.OPENING: (State.OPEN, State.STOPPED),
+    State.OPEN: (State.ENDED, State.STOPPED),
+    State.ENDED: (State.STOPPED,),
+    State.STOPPED: (),
+}
+
+
 class Listener(Protocol):
     """Hears what a connection receives. Raising an error from a method ends the connection with it."""
 
-    def on_open(self) -> None:
-        """The handshake is done and `write` may be called."""
+    def on_open(self, connection: "Connection") -> None:
+        """`write` may be called."""
 
     def on_response(self, status: int, headers: dict[str, str]) -> None: ...
 
@@ -45,39 +63,34 @@ class Listener(Protocol):
 
 
 class Connection(ABC):
-    alpn: ClassVar[str]
+    has_window = False  # without one, only TCP can slow the peer: we stop reading
 
     def __init__(self, sock: Socket, peer: str, listener: Listener, timeouts: Timeouts) -> None:
         self._socket = sock
         self._peer = peer
         self._listener = listener
         self._timeouts = timeouts
+        self._state = State.OPENING
         self._now = loop_clock()
         self._nudge = Wakeup()
-        self._scope: anyio.CancelScope | None = None
-        self._stopped = False
-        self._error: Exception | None = None
+        self._tasks: TaskGroup | None = None
+        self._errors: list[Exception] = []
         self._write_error: OSError | None = None
         self._queue: list[bytes] = []
         self._backlog = 0  # bytes written to us and not yet to the socket
         self._replies = 0
-        self._ending = False
-        self._paused = False
-        self._last_write = 0.0
-        self._last_turn = perf_counter()
-        self._heard = self._now()
-        self._pinged: float | None = None
+        self._paused = self._draining = False
+        self._last_write, self._last_turn = 0.0, perf_counter()
+        self._life = self._progress = self._now()
+        self._deadlines: dict[str, tuple[float, float, str]] = {}  # by phase: since, seconds, advice
+        self._excused: set[str] = set()
         self._look_at = math.inf
-        self._wait_scope: anyio.CancelScope | None = None
-        self._stalled: float | None = None
-        self._finishing: float | None = None  # the last sign of progress since the input ended
-        self._awaited: tuple[float, StreamTimeoutError] | None = None
 
     # What a protocol supplies.
 
     @abstractmethod
     def _start(self) -> None:
-        """Send the request."""
+        """Send the request, and call `_open` once its body may follow."""
 
     @abstractmethod
     def _receive(self, data: bytes) -> None: ...
@@ -91,17 +104,18 @@ class Connection(ABC):
         """Wrap as much of the queue as may be sent now, and lower `_backlog` by that much."""
 
     @abstractmethod
-    def _ping(self) -> None: ...
-
-    @abstractmethod
-    def _resumed(self) -> None: ...
-
-    @abstractmethod
     def _farewell(self) -> None:
         """Tell the peer that we are leaving."""
 
-    def _may_read(self) -> bool:
-        return True
+    def _ping(self) -> None:
+        """A protocol that has pings also starts the "quiet" deadline."""
+        raise NotImplementedError
+
+    def _resumed(self) -> None:
+        self._nudge.notify()
+
+    def _lost(self, why: object) -> StreamConnectionError:
+        return StreamConnectionError(f"The connection to {self._peer} was lost mid-stream: {why}")
 
     # What a stream calls.
 
@@ -134,76 +148,73 @@ class Connection(ABC):
             self._nudge.notify()
         self._last_write = perf_counter()
 
-    def end(self, *, expect_finish: bool) -> None:
-        """End the input after what is queued. With `expect_finish`, a silent peer then times out."""
-        self._ending = True
-        self._finishing = self._now() if expect_finish else None
-        self._flush()
+    def end(self) -> None:
+        """End the input after what is queued."""
+        if self._move(State.ENDED):
+            self._flush()
 
     def pause(self) -> None:
         """Slow the peer down. Some data may still arrive."""
         self._paused = True
 
     def resume(self) -> None:
-        if self._paused and not self._stopped:
+        if self._paused and self._state is not State.STOPPED:
             self._paused = False
-            self._note_life()
-            self._note_progress()
+            self._life = self._progress = self._now()
+            self._deadlines.pop("ping", None)
+            self._nudge.notify()
             self._resumed()
 
-    def expect(self, seconds: float, phase: str, what: str, advice: str = "") -> None:
-        """Fail unless `expect` or `satisfied` is called within `seconds`."""
-        message = f"Timed out after {seconds:g} s waiting for {what} from {self._peer}{advice}"
-        self._awaited = (self._now() + seconds, StreamTimeoutError(message, phase=phase))
-        self._nudge.notify()
-        if self._wait_scope:
-            self._wait_scope.cancel()
+    def expect(self, phase: str, advice: str = "", seconds: float | None = None) -> None:
+        """Start one of `DEADLINES`, or start it again."""
+        now, seconds = self._now(), seconds or getattr(self._timeouts, DEADLINES[phase].setting)
+        self._deadlines[phase] = (now, seconds, advice)
+        self._excused.discard(phase)
+        if now + seconds < self._look_at:
+            self._nudge.notify()
 
-    def satisfied(self) -> None:
-        self._awaited = None
-        self._note_progress()
-        self._nudge.notify()  # drops the timer now, which is cheaper than waking for it later
+    def satisfied(self, phase: str) -> None:
+        self._deadlines.pop(phase, None)
 
     async def run(self) -> None:
-        """Return when the response is complete. The socket is closed however this ends."""
+        """Return when the response is complete."""
         try:
-            async with task_group() as tasks:
-                self._scope = tasks.cancel_scope
+            async with task_group() as self._tasks:
                 self._start()
-                tasks.start_soon(self._read)
-                while not self._stopped:
-                    await self._write_and_keep_time()
+                self._tasks.start_soon(self._read)
+                while self._state is not State.STOPPED:
+                    await self._keep_time(self._tasks)
         finally:
-            self._scope = None
+            self._tasks = None
             self._stop()
             self._farewell()
-            self._socket.close()
             # The frames of a cancelled task keep this object until a full collection, so it holds little.
             del self._listener
             self._queue.clear()
-            errors, self._error = [self._error] if self._error else [], None
-        if errors:
-            raise errors.pop()
+        if self._errors:
+            raise self._errors.pop()
 
     # The inside.
 
+    def _move(self, state: State) -> bool:
+        if allowed := state in _TRANSITIONS[self._state]:
+            self._state = state
+        return allowed
+
+    def _open(self) -> None:
+        if self._move(State.OPEN):
+            self._listener.on_open(self)
+
     def _stop(self, error: Exception | None = None) -> None:
-        if not self._stopped:
-            self._stopped, self._error = True, error
+        if self._move(State.STOPPED):
+            self._errors += [error] if error else []
             self._listener.on_stop()
-            if self._scope:
-                self._scope.cancel()
+            if self._tasks:
+                self._tasks.cancel_scope.cancel()
 
     def _deliver(self, data: bytes) -> None:
-        self._note_progress()
+        self._progress = self._life
         self._listener.on_data(data)
-
-    def _note_life(self) -> None:
-        self._heard, self._pinged = self._now(), None
-
-    def _note_progress(self) -> None:
-        if self._finishing is not None:
-            self._finishing = self._now()
 
     def _send(self, data: bytes) -> None:
         if data and self._write_error is None:
@@ -211,7 +222,7 @@ class Connection(ABC):
                 self._socket.write(data)
             except OSError as error:
                 self._write_error = error
-            if self._write_error or self._socket.unsent:
+            if self._write_error or (self._socket.unsent and not self._draining):
                 self._nudge.notify()
 
     def _send_reply(self, data: bytes) -> None:
@@ -220,41 +231,57 @@ class Connection(ABC):
             raise StreamConnectionError(f"{self._peer} keeps asking for replies that it does not read")
         self._send(data)
 
-    def _flush(self) -> None:
-        while not self._socket.unsent and (data := self._take_output()):
-            self._stalled = None
-            self._note_progress()
+    def _flush(self, moved: bool = False) -> None:
+        sock, stalled = self._socket, "write" in self._deadlines
+        while not sock.unsent and (data := self._take_output()):
+            moved = True
             self._send(data)
             if not self._backlog:
                 break
-        if self._backlog or self._socket.unsent:
-            if self._stalled is None:
-                self._stalled = self._now()
-        else:
-            self._stalled = None
+        if stalled and moved:
+            self._progress = self._now()
+        if not self._backlog and not sock.unsent:
+            if stalled:
+                self.satisfied("write")
+        elif moved or not stalled:
+            self.expect("write")
 
-    def _flush_and_offer_room(self) -> None:
-        self._flush()
+    def _flush_and_offer_room(self, moved: bool = False) -> None:
+        self._flush(moved)
         if self.has_room():
             self._listener.on_room()
+
+    def _on_writable(self) -> bool:
+        try:
+            if self._state is not State.STOPPED and self._socket.flush():
+                self._note_life()
+                self._flush_and_offer_room(moved=True)
+        except OSError as error:
+            self._write_error = error
+        return bool(self._socket.unsent) and not self._write_error and self._state is not State.STOPPED
+
+    async def _drain(self) -> None:
+        await watch(self._socket.raw, self._on_writable, write=True)
+        self._draining = False
+        self._nudge.notify()
+
+    def _may_read(self) -> bool:
+        return self._state is not State.STOPPED and (self.has_window or not self._paused)
 
     async def _read(self) -> None:
         with suppress(OSError):  # the next read meets it again
             if early := self._socket.buffered():
                 self._guarded_receive(early)
-        while not self._stopped:
-            if self._may_read():
-                await watch_readable(self._socket.raw, self._on_readable)
-            else:
-                await self._nudge.wait()
+        while self._state is not State.STOPPED:
+            await (watch(self._socket.raw, self._on_readable) if self._may_read() else self._nudge.wait())
 
     def _on_readable(self) -> bool:
         self._last_turn = perf_counter()
         self._read_once()
-        return not self._stopped and self._may_read()
+        return self._may_read()
 
     def _read_once(self) -> bool:
-        if self._stopped:
+        if self._state is State.STOPPED:
             return False
         try:
             data = self._socket.read()
@@ -266,102 +293,68 @@ class Connection(ABC):
         self._guarded_receive(data)
         return bool(data)
 
+    def _note_life(self) -> None:
+        self._life = self._now()
+        if "ping" in self._deadlines:
+            self.satisfied("ping")
+
     def _guarded_receive(self, data: bytes | None, cause: OSError | None = None) -> None:
         try:
             if data:
                 self._receive(data)
             elif data is None:
-                self._receive_eof()
-                why = cause or self._write_error or "the peer closed it"
-                lost = StreamConnectionError(f"The connection to {self._peer} was lost mid-stream: {why}")
+                if cause is None or self._state is State.OPENING:
+                    self._receive_eof()
+                lost = self._lost(cause or self._write_error or "the peer closed it")
                 lost.__cause__ = cause or self._write_error
                 self._stop(lost)
         except Exception as error:  # raised again by `run`; here it would go to the loop's log
             self._stop(error)
 
-    async def _write_and_keep_time(self) -> None:
-        sock = self._socket
-        try:
-            if sock.unsent and self._write_error is None and sock.flush():
-                self._stalled = None
-                self._note_life()
-                self._note_progress()
-        except OSError as error:
-            self._write_error = error
+    async def _keep_time(self, tasks: TaskGroup) -> None:
         if self._write_error:
-            # A peer that hung up may have said why first.
-            while self._read_once():
+            while self._read_once():  # a peer that hung up may have said why first
                 pass
-            self._guarded_receive(None, self._write_error)
-            return
+            return self._guarded_receive(None, self._write_error)
         self._flush_and_offer_room()
         self._last_turn = perf_counter()
         if self._now() >= self._look_at and self._may_read():
-            self._read_once()  # if the caller blocked the loop, the answer may be waiting unread
-        self._look_at = self._check_deadlines()
-        if self._stopped or self._write_error:
-            return
-        if sock.unsent:
-            with anyio.CancelScope(deadline=self._look_at) as self._wait_scope:
-                await anyio.wait_writable(sock.raw)
-            self._wait_scope = None
+            self._read_once()  # the answer may be waiting unread
+        self._look_at = min(map(self._check, list(self._deadlines)), default=math.inf)
+        if self._state is State.STOPPED or self._write_error:
+            return None
+        if self._socket.unsent and not self._draining:
+            self._draining = True
+            tasks.start_soon(self._drain)
+        return await self._nudge.wait_until(self._look_at)
+
+    def _check(self, phase: str) -> float:
+        """Act on a deadline that has passed. Returns when to look at it again: no event touches a timer."""
+        now, deadline, (since, seconds, advice) = self._now(), DEADLINES[phase], self._deadlines[phase]
+        if self._paused and deadline.waits_for_reader:
+            return math.inf
+        due = seconds + max(
+            since, {"": since, "life": self._life, "progress": self._progress}[deadline.renewed_by]
+        )
+        if phase == "quiet" and due < math.inf:
+            due -= due % (seconds / 15)  # so that idle streams share their wake-ups
+        if now < due:
+            return due
+        if phase == "quiet":
+            self.expect(phase)
+            if "ping" not in self._deadlines:
+                self.expect("ping")
+                self._ping()
+        elif now > due + BLOCKED and phase not in self._excused:
+            # The caller blocked the loop, so what the peer needed from us may only now have gone out.
+            self.expect(phase, advice, seconds)
+            self._excused.add(phase)
         else:
-            await self._nudge.wait_until(self._look_at)
-
-    def _check_deadlines(self) -> float:
-        """Stop if a deadline has passed, and return when to look again.
-
-        That is never later than the shortest time-out from now, so a deadline that starts in
-        between is met on time and no event has to touch a timer.
-        """
-        now, limits = self._now(), self._timeouts
-        shortest = min(limits.write, limits.close, limits.ping)
-        times = [_on_the_beat(now + shortest, shortest)]
-
-        def due(moment: float) -> bool:
-            times.append(moment)
-            return now >= moment
-
-        if self._awaited and due(self._awaited[0]):
-            self._stop(self._awaited[1])
-        elif self._stalled is not None:
-            if due(self._stalled + limits.write):
-                self._stop(self._write_timeout())
-        elif self._paused:
-            pass  # the peer's silence is our doing
-        elif self._awaited:
-            pass  # that deadline will name the phase
-        elif self._finishing is not None and due(self._finishing + limits.close):
-            self._stop(close_timeout(self._peer, limits.close))
-        elif self._pinged is not None:
-            if due(self._pinged + limits.ping):
-                message = (
-                    f"{self._peer} did not answer a ping within {limits.ping:g} s; the connection is dead"
+            if unread := phase == "write" and self._paused:
+                advice = (
+                    ": its output is piling up unread; iterate over the stream in another task while sending"
                 )
-                self._stop(StreamTimeoutError(message, phase="ping"))
-        elif now >= (ping_at := _on_the_beat(self._heard + limits.ping, shortest)):
-            self._pinged = now
-            self._ping()
-        else:
-            times.append(ping_at)
-        return min(times)
-
-    def _write_timeout(self) -> StreamTimeoutError:
-        why = "it has stopped reading"
-        if self._paused:
-            why = "its output is piling up unread; iterate over the stream in another task while sending"
-        message = f"Timed out after {self._timeouts.write:g} s waiting to write to {self._peer}: {why}"
-        return StreamTimeoutError(message, phase="write", retryable=not self._paused)
-
-
-def _on_the_beat(moment: float, period: float) -> float:
-    """`moment`, up to a fifteenth of `period` early, so that idle streams share their wake-ups."""
-    return moment - moment % (period / 15) if moment < math.inf else moment
-
-
-def close_timeout(peer: str, seconds: float) -> StreamTimeoutError:
-    return StreamTimeoutError(
-        f"Timed out after {seconds:g} s waiting for {peer} to close the stream after the input ended; "
-        "the last results may be missing",
-        phase="close",
-    )
+            error = timed_out(phase, self._peer, seconds, advice)
+            error.retryable = not unread
+            self._stop(error)
+        return now + seconds

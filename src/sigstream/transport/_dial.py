@@ -11,8 +11,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import anyio
 
-from .._tasks import task_group
+from .._tasks import task_group, time_limit
 from ..errors import StreamConnectionError, StreamTimeoutError
+from ._readiness import watch
 from ._socket import Socket
 
 _Address: TypeAlias = tuple[socket.AddressFamily, Any]
@@ -27,6 +28,10 @@ class Proxy:
     ssl_context: ssl.SSLContext | None = None
     login: bytes | None = field(default=None, repr=False)  # user:password
 
+    @property
+    def headers(self) -> dict[str, str]:
+        return {"Proxy-Authorization": f"Basic {base64.b64encode(self.login).decode()}"} if self.login else {}
+
 
 class Route(NamedTuple):
     host: str
@@ -38,25 +43,33 @@ class Route(NamedTuple):
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
-async def dial(route: Route, protocol: str, timeout: float) -> Socket:
-    """Connect, offering `protocol` by ALPN."""
+class TunnelRefusedError(StreamConnectionError):
+    """The proxy makes no such tunnel. It may still forward a request."""
+
+
+async def dial(route: Route, protocols: list[str], timeout: float, *, tunnel: bool = True) -> Socket:
+    """Connect, offering `protocols` by ALPN. Without `tunnel`, the proxy itself takes the request."""
     proxy, phase, sock = route.proxy, "connect", None
     peer = f"{route} through the proxy {proxy.host}:{proxy.port}" if proxy else str(route)
     try:
-        with anyio.fail_after(timeout):
+        async with time_limit(timeout):
             sock = await _connect((proxy or route).host, (proxy or route).port)
             if proxy:
                 phase = "proxy"
-                await _tunnel(sock, proxy, route)
+                if proxy.ssl_context:
+                    await sock.start_tls(proxy.ssl_context, proxy.host, ["http/1.1"])
+                if tunnel:
+                    await _tunnel(sock, proxy, route)
             if route.ssl_context:
                 phase = "tls"
                 if sock.early:  # it would pass for data that TLS had protected
                     raise ConnectionError("the proxy sent data of its own into the tunnel")
-                if (
-                    await sock.start_tls(route.ssl_context, route.host, [protocol]) != "h2"
-                    and protocol == "h2"
-                ):
+                await sock.start_tls(route.ssl_context, route.host, protocols)
+                if protocols == ["h2"] and sock.protocol != "h2":
                     raise no_http2(peer, "it did not choose h2 in the TLS handshake")
+            phase = ""
+        if phase or not sock:
+            raise TimeoutError
         connected, sock = sock, None
         return connected
     except TimeoutError:
@@ -72,7 +85,7 @@ async def dial(route: Route, protocol: str, timeout: float) -> Socket:
             retryable=False,
         ) from error
     except ssl.SSLError as error:
-        if "no application protocol" in str(error) and protocol == "h2":
+        if "no application protocol" in str(error) and protocols == ["h2"]:
             raise no_http2(peer, "it refused h2 in the TLS handshake") from error
         raise StreamConnectionError(f"The TLS handshake with {peer} failed: {error}") from error
     except (OSError, UnicodeError) as error:
@@ -141,7 +154,7 @@ async def _connect_to(address: _Address) -> Socket:
         sock = Socket(raw)
         with suppress(BlockingIOError):
             raw.connect(address[1])
-        await anyio.wait_writable(raw)
+        await watch(raw, write=True)
         if code := raw.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
             raise OSError(code, os.strerror(code))
     except BaseException:
@@ -151,11 +164,7 @@ async def _connect_to(address: _Address) -> Socket:
 
 
 async def _tunnel(sock: Socket, proxy: Proxy, route: Route) -> None:
-    if proxy.ssl_context:
-        await sock.start_tls(proxy.ssl_context, proxy.host, ["http/1.1"])
-    lines = [f"CONNECT {route} HTTP/1.1", f"Host: {route}"]
-    if proxy.login:
-        lines.append(f"Proxy-Authorization: Basic {base64.b64encode(proxy.login).decode()}")
+    lines = [f"CONNECT {route} HTTP/1.1", f"Host: {route}", *map(": ".join, proxy.headers.items())]
     sock.write("\r\n".join([*lines, "", ""]).encode())
     await sock.drain()
     answer = b""
@@ -168,7 +177,7 @@ async def _tunnel(sock: Socket, proxy: Proxy, route: Route) -> None:
     status = head.split(b"\r\n")[0].partition(b" ")[2].decode("latin-1")[:200]
     if not status.startswith("2"):
         advice = ". Give the login as http://user:password@host:port" if status[:3] in ("401", "407") else ""
-        raise StreamConnectionError(
+        raise (StreamConnectionError if advice else TunnelRefusedError)(
             f"The proxy {proxy.host}:{proxy.port} refused a tunnel to {route}: {status}{advice}",
             retryable=status.startswith("5"),
         )

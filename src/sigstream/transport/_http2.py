@@ -16,23 +16,14 @@ from h2.settings import SettingCodes, Settings
 from hpack import NeverIndexedHeaderTuple
 
 from ..errors import StreamConnectionError
-from ._connection import BATCH_SIZE, Connection, Listener
+from ._connection import BATCH_SIZE, Connection, Listener, State
 from ._dial import no_http2
 from ._logs import quiet_hpack
 from ._socket import Socket
 from ._timeouts import Timeouts
 
 # RFC 9113, section 6
-_DATA, _HEADERS, _RST_STREAM, _SETTINGS, _PING, _GOAWAY, _WINDOW_UPDATE, _CONTINUATION = (
-    0,
-    1,
-    3,
-    4,
-    6,
-    7,
-    8,
-    9,
-)
+_DATA, _HEADERS, _, _RST_STREAM, _SETTINGS, _, _PING, _GOAWAY, _WINDOW_UPDATE, _CONTINUATION = range(10)
 _END_STREAM, _ACK, _END_HEADERS, _PADDED = 1, 1, 4, 8
 _FIRST_WINDOW, _MAX_FRAME = 65_535, 16_384
 _HEAD = struct.Struct(">IBI")  # length << 8 | type, flags, stream
@@ -51,7 +42,7 @@ def _code_name(code: int) -> str:
 
 
 class Http2Connection(Connection):
-    alpn = "h2"
+    has_window = True
 
     def __init__(
         self, sock: Socket, peer: str, listener: Listener, timeouts: Timeouts, headers: dict[str, str]
@@ -61,8 +52,11 @@ class Http2Connection(Connection):
         self._headers = headers
         self._h2 = h2.connection.H2Connection(_CONFIG)
         self._partial = b""
-        self._greeted = self._responded = self._in_header_block = False
+        self.greeted = False  # whether the peer has shown that it speaks HTTP/2
+        self.http1_required = False
+        self._responded = self._in_header_block = False
         self._end_sent = self._closed = False
+        self._body_left: int | None = None
         self._peer_initial_window = self._stream_window = self._connection_window = _FIRST_WINDOW
         self._held = memoryview(b"")  # taken from the queue, and waiting for the window
         self._unacknowledged = 0
@@ -77,7 +71,9 @@ class Http2Connection(Connection):
         self._send(
             self._h2.data_to_send() + _frame(_WINDOW_UPDATE, 0, 0, (_WINDOW - _FIRST_WINDOW).to_bytes(4))
         )
-        self.expect(self._timeouts.connect, "settings", "the HTTP/2 SETTINGS")
+        self.expect("settings")
+        self.expect("quiet")
+        self._open()  # the default windows hold until the SETTINGS come (RFC 9113, section 3.4)
 
     def _take_output(self) -> bytes:
         room = min(self._stream_window, self._connection_window, 2 * BATCH_SIZE)
@@ -89,7 +85,7 @@ class Http2Connection(Connection):
         self._backlog -= size
         self._stream_window -= size
         self._connection_window -= size
-        if self._ending and not self._backlog and not self._end_sent:
+        if self._state is State.ENDED and not self._backlog and not self._end_sent:
             self._end_sent = True
             parts.append(_frame(_DATA, _END_STREAM, _STREAM))
         return b"".join(parts)
@@ -110,11 +106,12 @@ class Http2Connection(Connection):
     def _receive(self, data: bytes) -> None:
         data = self._partial + data
         at, size = 0, len(data)
-        while size - at >= 9 and not self._stopped:
+        while size - at >= 9 and self._state is not State.STOPPED:
             word, flags, stream = _HEAD.unpack_from(data, at)
             length, kind, stream = word >> 8, word & 0xFF, stream & _U31
-            if not self._greeted and (kind not in (_SETTINGS, _GOAWAY) or length > _MAX_FRAME):
+            if not self.greeted and (kind not in (_SETTINGS, _GOAWAY) or length > _MAX_FRAME):
                 raise no_http2(self._peer, f"it answered {data[:80].splitlines()[0]!r}")
+            self.greeted = True
             if length > _MAX_FRAME:
                 raise self._violation(f"a frame of {length} bytes")
             end = at + 9 + length
@@ -140,6 +137,8 @@ class Http2Connection(Connection):
             if not body or body[0] >= len(body):
                 raise self._violation("more padding than data")
             body = body[1 : len(body) - body[0]]
+        if self._body_left is not None:
+            self._body_left -= len(body)
         if body:
             self._deliver(body)
         if flags & _END_STREAM:
@@ -162,6 +161,7 @@ class Http2Connection(Connection):
         elif kind == _GOAWAY and len(body) >= 8:
             code = int.from_bytes(body[4:8])
             if code or number < _STREAM:
+                self._note_refusal(code)
                 words = body[8:].decode(errors="replace")
                 raise StreamConnectionError(
                     f"{self._peer} closed the connection with GOAWAY {_code_name(code)} {words}".rstrip()
@@ -187,6 +187,7 @@ class Http2Connection(Connection):
                 self._complete()
             elif isinstance(event, h2.events.StreamReset):
                 self._closed = True
+                self._note_refusal(event.error_code)
                 raise StreamConnectionError(
                     f"{self._peer} reset the stream with {_code_name(event.error_code)} before its end"
                 )
@@ -196,10 +197,7 @@ class Http2Connection(Connection):
         initial = self._h2.remote_settings.initial_window_size
         self._stream_window += initial - self._peer_initial_window
         self._peer_initial_window = initial
-        if not self._greeted:
-            self._greeted = True
-            self.satisfied()
-            self._listener.on_open()
+        self.satisfied("settings")
         self._flush_and_offer_room()
 
     def _on_response(self, headers: dict[str, str]) -> None:
@@ -207,10 +205,17 @@ class Http2Connection(Connection):
         if not (status.isascii() and status.isdigit() and len(status) == 3):
             raise self._violation(f"the status {status[:20]!r}")
         self._responded = True
+        if (length := headers.get("content-length", "")).isdecimal():
+            self._body_left = int(length)
         self._listener.on_response(int(status), headers)
+
+    def _note_refusal(self, code: int) -> None:
+        self.http1_required = code == ErrorCodes.HTTP_1_1_REQUIRED and not self._responded
 
     def _complete(self) -> None:
         self._closed = self._end_sent
+        if self._body_left:
+            raise self._violation(f"the body is {self._body_left:,} bytes short of its content-length")
         self._stop()
 
     def _violation(self, what: str) -> StreamConnectionError:

@@ -10,7 +10,7 @@ import ssl
 import threading
 from contextlib import suppress
 
-import anyio
+from ._readiness import watch
 
 _READ_SIZE = 65_536
 _RECORD_SIZE = 16_384
@@ -56,7 +56,7 @@ class _Tls:
 class Socket:
     """Methods raise `OSError`, of which `ssl.SSLError` is a kind."""
 
-    __slots__ = ("_layers", "_tls_ended", "early", "raw", "unsent")
+    __slots__ = ("_layers", "_tls_ended", "early", "protocol", "raw", "unsent")
 
     def __init__(self, raw: socket.socket) -> None:
         raw.setblocking(False)
@@ -67,6 +67,7 @@ class Socket:
         self.raw = raw
         self.unsent = bytearray()
         self.early = b""  # read together with a proxy's answer
+        self.protocol: str | None = None  # as agreed by ALPN
         self._layers: list[_Tls] = []  # outermost first; two when tunnelling through an https:// proxy
         self._tls_ended = False
 
@@ -113,14 +114,14 @@ class Socket:
 
     async def drain(self) -> None:
         while self.unsent:
-            await anyio.wait_writable(self.raw)
+            await watch(self.raw, write=True)
             self.flush()
 
     async def receive(self) -> bytes:
         """Wait for data; empty at the end of the input."""
         data: bytes | None = self.buffered()
         while data == b"":
-            await anyio.wait_readable(self.raw)
+            await watch(self.raw)
             data = self.read()
         return data or b""
 
@@ -129,10 +130,8 @@ class Socket:
         early, self.early = self.early, b""
         return early + self._decrypt(b"")
 
-    async def start_tls(
-        self, context: ssl.SSLContext, hostname: str | None, protocols: list[str]
-    ) -> str | None:
-        """Shake hands, as the server if there is no `hostname`. Returns the protocol agreed on."""
+    async def start_tls(self, context: ssl.SSLContext, hostname: str | None, protocols: list[str]) -> None:
+        """Shake hands, as the server if there is no `hostname`."""
         layer = _Tls(context, hostname, protocols)
         self._layers.append(layer)
         while True:
@@ -148,10 +147,17 @@ class Socket:
             self.write(b"")
             await self.drain()
             if layer.established:
-                return layer.session.selected_alpn_protocol()
-            await anyio.wait_readable(self.raw)
+                self.protocol = layer.session.selected_alpn_protocol()
+                return
+            await watch(self.raw)
             if self.read() is None:
                 raise ConnectionResetError("the peer closed the connection")
+
+    def __enter__(self) -> "Socket":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def close(self) -> None:
         """Close at once. No task may be waiting on the socket."""

@@ -19,8 +19,6 @@ _PASSING_CLOSES = (1001, 1011, 1012, 1013, 1014)  # going away, and the server's
 
 
 class WebSocketConnection(Connection):
-    alpn = "http/1.1"
-
     def __init__(
         self,
         sock: Socket,
@@ -29,7 +27,6 @@ class WebSocketConnection(Connection):
         timeouts: Timeouts,
         url: str,
         headers: dict[str, str],
-        *,
         max_message_size: int,
     ) -> None:
         super().__init__(sock, peer, listener, timeouts)
@@ -44,7 +41,7 @@ class WebSocketConnection(Connection):
             request.headers[name] = value
         self._protocol.send_request(request)
         self._send(self._output())
-        self.expect(self._timeouts.connect, "upgrade", "the WebSocket upgrade")
+        self.expect("upgrade")
 
     def _output(self) -> bytes:
         return b"".join(self._protocol.data_to_send())
@@ -82,11 +79,12 @@ class WebSocketConnection(Connection):
         upgraded = response.status_code == 101
         if upgraded and self._protocol.handshake_exc:
             return
-        self.satisfied()
+        self.satisfied("upgrade")
         headers = {name.lower(): value for name, value in response.headers.raw_items()}
         self._listener.on_response(response.status_code, headers)
         if upgraded:
-            self._listener.on_open()
+            self.expect("quiet")
+            self._open()
         else:
             self._deliver(bytes(response.body or b""))
             self._stop()
@@ -108,13 +106,6 @@ class WebSocketConnection(Connection):
                     f"WebSocketClose{close.code}", reason, retryable=close.code in _PASSING_CLOSES
                 )
             self._stop()
-
-    def _may_read(self) -> bool:
-        # There is no window to withhold, so only TCP can slow the peer.
-        return not self._paused
-
-    def _resumed(self) -> None:
-        self._nudge.notify()
 
     def _ping(self) -> None:
         if self._protocol.state is State.OPEN:

@@ -1,43 +1,39 @@
 """The conversation that the caller holds."""
 
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack
 from inspect import signature
 from typing import Any, Self, Unpack
 
 import anyio
 
 from ..._json import dump, load_object
-from ..._tasks import Turns, task_group
-from ...audio import LINEAR, AudioInput, Buffer, Converter, Needs, Pump, Speaker, keep_alive_gap, open_source
+from ..._tasks import in_own_task, task_group, time_limit
+from ...audio import LINEAR, AudioInput, Buffer, Converter, Feed, Needs, Speaker, keep_alive_gap, open_source
 from ...config import ServiceSettings, resolve, split_keywords
 from ...errors import ConfigurationError, SigStreamError, StreamClosedError
 from ...stream import Stats
-from ...transport._connection import close_timeout
-from .._session import MAX_EVENT_SIZE
+from ...transport import timed_out
+from .. import MAX_EVENT_SIZE
 from ._dialogue import Dialogue, Raw, Typed
-from ._engine import Engine, Plan
 from ._events import Event, ToolCall, Turn, Usage
-from ._input import Prompt, Setup
-from ._tools import Tool
+from ._input import Prompt, PromptSetup
+from ._rollover import ConversationSetup, RollingSessions
+from ._tools import Tool, tool_spec
 
 _RATES = (8000, 16_000, 24_000)
 _CHUNK_SECONDS = 0.032
 _KEEP_ALIVE_GAP = 0.5
 _MAX_PIECE = 8000
-# Senders wait beyond this: half a minute of 32 ms chunks, which covers a roll-over.
-_MAX_QUEUED = 1000
 
 
 class Conversation:
     """One unbroken conversation, over as many sessions as it takes. Iterate for its events."""
 
-    def __init__(self, engine: Engine, dialogue: Dialogue, converter: Converter) -> None:
-        self._engine = engine
+    def __init__(self, sessions: RollingSessions, dialogue: Dialogue, feed: Feed) -> None:
+        self._sessions = sessions
         self._dialogue = dialogue
-        self._converter = converter
-        self._turns = Turns()
-        self._pump = Pump()
+        self._feed = feed
 
     @property
     def transcript(self) -> list[Turn]:
@@ -51,46 +47,35 @@ class Conversation:
     @property
     def rollovers(self) -> int:
         """How many times a new session has taken over."""
-        return self._engine.rollovers
+        return self._sessions.rollovers
 
     @property
     def stats(self) -> Stats:
-        return self._engine.stats
+        return self._sessions.stats
 
     @property
     def request_id(self) -> str | None:
         """The current session's, once the service has answered."""
-        return self._engine.request_id
+        return self._sessions.request_id
 
     async def send_audio(self, audio: Buffer) -> None:
         """Send the user's audio, in a buffer of any size and at about the pace that it was spoken."""
-        try:
-            await self._send(audio)
-        except SigStreamError as error:
-            self._pump.acknowledge(error)
-            raise
-
-    async def _send(self, audio: Buffer) -> None:
-        async with self._turns:
-            data = self._converter.convert(audio)
-            for at in range(0, len(data), _MAX_PIECE):
-                await self._wait_for_room()
-                self._engine.post_audio(data[at : at + _MAX_PIECE])
+        await self._feed.send(audio)
 
     async def send_text(self, text: str) -> None:
         """Send typed text, which the model answers as it would speech."""
         if not isinstance(text, str) or not text.strip():
             raise ConfigurationError("send_text takes text that is not empty")
         _check_size(dump(text))
-        async with self._turns:
-            await self._wait_for_room()
+        async with self._feed.turns:
+            await self._sessions.wait_for_room()
             self._dialogue.post(Typed(text))
 
     async def send_tool_result(self, call: ToolCall, result: object) -> None:
         """Answer a call of a `Tool` that has no function. A late or second answer is dropped."""
         await anyio.lowlevel.checkpoint()
-        self._engine.outcome.raise_error()
-        self._engine.answer(call.id, result)
+        self._sessions.outcome.raise_error()
+        self._sessions.answer(call.id, result)
 
     async def send(self, event: Mapping[str, Any]) -> None:
         """Send a raw `{"event": {name: fields}}` to the current session, which fills in `promptName`."""
@@ -98,39 +83,27 @@ class Conversation:
         if not isinstance(events, Mapping) or not all(isinstance(each, Mapping) for each in events.values()):
             raise ConfigurationError('A raw event is written {"event": {name: {...}}}')
         _check_size(data := dump(event))
-        async with self._turns:
-            await self._wait_for_room()
+        async with self._feed.turns:
+            await self._sessions.wait_for_room()
             self._dialogue.post(Raw(load_object(data)["event"]))  # a copy, since it waits in a queue
 
     async def end(self) -> None:
         """End the user's input. The model finishes its reply, and then iteration ends."""
-        self._pump.stop()
-        async with self._turns:
-            self._engine.end()
+        await self._feed.end()
 
     def __aiter__(self) -> Self:
         return self
 
     async def __anext__(self) -> Event:
         try:
-            event = await self._engine.receive()
+            event = await self._sessions.receive()
         except SigStreamError as error:
-            self._pump.acknowledge(error)
+            self._feed.acknowledge(error)
             raise
         if event is None:
-            self._pump.raise_failure()
+            self._feed.raise_failure()
             raise StopAsyncIteration
         return event
-
-    async def _wait_for_room(self) -> None:
-        engine, outbox = self._engine, self._dialogue.outbox
-        if outbox:  # lets the feeder run, even for a caller who never waits for anything else
-            await anyio.lowlevel.checkpoint()
-        while len(outbox) >= _MAX_QUEUED and not engine.outcome.done:
-            await self._dialogue.outbox_changed.wait()
-        engine.outcome.raise_error()
-        if engine.ending:
-            raise StreamClosedError("The input has ended, so nothing more can be sent")
 
 
 def _check_size(data: bytes) -> None:
@@ -160,7 +133,7 @@ def _tools(given: Iterable[Tool | Callable[..., Any]], choice: str | None) -> di
     return tools
 
 
-@asynccontextmanager
+@in_own_task
 async def open(
     model_id: str = "amazon.nova-2-sonic-v1:0",
     *,
@@ -230,61 +203,61 @@ async def open(
         converter = Converter(source.format if source else needs.raw_format("Live audio"), 1)
         for rate in {converter.output.sample_rate, output_rate}.difference(_RATES):
             raise ConfigurationError(f"Nova Sonic takes 8000, 16000 or 24000 Hz, not {rate}")
-        setup = Setup(
+        prompt = PromptSetup(
             system=system,
             voice=voice,
             sample_rate=converter.output.sample_rate,
             output_sample_rate=output_rate,
             inference={"maxTokens": max_tokens, "topP": top_p, "temperature": temperature},
             endpointing_sensitivity=endpointing_sensitivity and endpointing_sensitivity.upper(),
-            tool_specs=[tool._spec() for tool in toolbox.values()],
+            tool_specs=[tool_spec(tool) for tool in toolbox.values()],
             tool_choice=tool_choice,
             extra_fields=extra_fields or {},
             history_limit=history_limit,
             text_limit=text_limit,
         )
-        prompt = Prompt(setup)
-        for event in (*prompt.opening(()), dump(setup.extra_fields)):  # fails here, not in the background
+        for event in (
+            *Prompt(prompt).opening(()),
+            dump(prompt.extra_fields),
+        ):  # fails here, not in the background
             _check_size(event)
-        plan = Plan(
+        setup = ConversationSetup(
             model_id=model_id,
             settings=await resolve(given),
-            setup=setup,
+            prompt=prompt,
             tools=toolbox,
             speaker=speaker and await stack.enter_async_context(speaker),
             session_limit=session_limit,
             reply_wait=reply_wait,
             keep_alive_gap=keep_alive_gap(keep_alive, _KEEP_ALIVE_GAP),
         )
-        dialogue = Dialogue(turns, 2 * setup.sample_rate)
+        dialogue = Dialogue(turns, 2 * prompt.sample_rate)
         tasks = await stack.enter_async_context(task_group())
-        engine = Engine(plan, dialogue, tasks)
+        sessions = RollingSessions(setup, dialogue, tasks)
         stack.callback(
-            engine.conclude, StreamClosedError("The conversation was closed before it had finished")
+            sessions.conclude, StreamClosedError("The conversation was closed before it had finished")
         )
-        await engine.start()
-        conversation = Conversation(engine, dialogue, converter)
-        stack.callback(conversation._pump.release)
+        await sessions.start()
+        feed = Feed(sessions, converter, _MAX_PIECE)
+        stack.callback(feed.release)
         if source:
-            tasks.start_soon(
-                conversation._pump.run, source, conversation._send, conversation.end, _CHUNK_SECONDS
-            )
-        yield conversation
-        await _finish(conversation, engine, plan)
+            tasks.start_soon(feed.play, source, _CHUNK_SECONDS)
+        yield Conversation(sessions, dialogue, feed)
+        await _finish(feed, sessions, setup)
 
 
 _KEYWORDS = signature(open).parameters.keys() - {"settings"}
 
 
-async def _finish(conversation: Conversation, engine: Engine, plan: Plan) -> None:
-    heard_out, seconds = engine.outcome.done, plan.settings.timeouts.close
-    conversation._pump.stop()
-    engine.close()
-    with anyio.move_on_after(seconds):
-        await engine.finished()
-    engine.conclude(close_timeout("Bedrock", seconds))
-    conversation._pump.raise_failure()
-    if not engine.outcome.reported:
-        engine.outcome.raise_error()
-    if plan.speaker and heard_out and not engine.outcome.error:
-        await plan.speaker.drain()
+async def _finish(feed: Feed, sessions: RollingSessions, setup: ConversationSetup) -> None:
+    heard_out, seconds = sessions.outcome.done, setup.settings.timeouts.close
+    feed.stop()
+    sessions.close()
+    async with time_limit(seconds):
+        await sessions.finished()
+    sessions.conclude(timed_out("close", "Bedrock", seconds))
+    feed.raise_failure()
+    if not sessions.outcome.reported:
+        sessions.outcome.raise_error()
+    if setup.speaker and heard_out and not sessions.outcome.error:
+        await setup.speaker.drain()

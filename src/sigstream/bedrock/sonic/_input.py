@@ -7,14 +7,14 @@ from typing import Any
 from uuid import uuid4
 
 from ..._json import dump
-from .._session import Json
+from .. import Json
 from ._events import Turn
 
 _PLAIN_TEXT = {"mediaType": "text/plain"}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Setup:
+class PromptSetup:
     """What every session of a conversation starts with."""
 
     system: str
@@ -78,7 +78,7 @@ def _split(text: str, limit: int) -> Iterator[str]:
 class Prompt:
     """Owns one session's prompt and content names. Its methods give events as encoded JSON."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: PromptSetup) -> None:
         self._setup = setup
         self._name, self._audio_name = str(uuid4()), str(uuid4())
         self._audio_head, _, self._audio_tail = self._event(

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._json import load_base64
 from ...errors import FramingError
-from .._session import Json
+from .. import Json
 from ._events import (
     AssistantText,
     Audio,

@@ -19,7 +19,7 @@ from typing import (
     is_typeddict,
 )
 
-from .._session import Json
+from .. import Json
 
 _SCALARS = {str: "string", int: "integer", float: "number", bool: "boolean", NoneType: "null"}
 _SECTION = re.compile(r"^(Args|Arguments|Parameters|Returns|Raises|Examples?):\s*$|^:\w+", re.MULTILINE)

@@ -12,9 +12,9 @@ from typing import Any
 import anyio
 
 from ..._json import dump
-from ..._tasks import call_anything
+from ..._threads import call_anything
 from ...errors import ConfigurationError
-from .._session import MAX_EVENT_SIZE, Json
+from .. import MAX_EVENT_SIZE, Json
 from . import _schema
 
 logger = logging.getLogger("sigstream.sonic")
@@ -46,37 +46,36 @@ class Tool:
         if not re.fullmatch(r"[A-Za-z0-9_-]+", self.name):
             raise ConfigurationError(f"A tool needs a name of letters, digits, _ and -, not {self.name!r}")
         try:
-            self._shape = _schema.parameters(function, typed=schema is None) if function else None
+            shape = _schema.parameters(function, typed=schema is None) if function else None
         except (TypeError, ValueError, NameError, RecursionError) as error:
             raise ConfigurationError(
                 f"No schema can be made for {self.name}: {error}. Give schema="
             ) from error
         self.description: str = description or (function and _schema.summary(function)) or self.name
-        self.schema: Json = dict(schema or (self._shape.schema if self._shape else {"type": "object"}))
+        self.schema: Json = dict(schema or (shape.schema if shape else {"type": "object"}))
         self.timeout = timeout
+        self._load = shape.load if shape else dict
 
-    def _spec(self) -> Json:
-        return {
-            "name": self.name,
-            "description": self.description,
-            "inputSchema": {"json": dump(self.schema).decode()},
-        }
 
-    async def _run(self, arguments: Json) -> object:
-        assert self.function
-        assert self._shape
-        try:
-            call = partial(self.function, **self._shape.load(arguments))
-        except Exception as error:  # a dataclass may have checks of its own
-            return {"error": f"Bad arguments: {error}"}
-        try:
-            return await call_anything(call)
-        except anyio.get_cancelled_exc_class():
-            await anyio.lowlevel.checkpoint_if_cancelled()  # raises if it was we who cancelled
-            return {"error": "The tool was cancelled"}
-        except Exception as error:
-            logger.warning("The tool %s raised %s", self.name, type(error).__name__)
-            return {"error": f"{type(error).__name__}: {error}"}
+def tool_spec(tool: Tool) -> Json:
+    schema = {"json": dump(tool.schema).decode()}
+    return {"name": tool.name, "description": tool.description, "inputSchema": schema}
+
+
+async def run_tool(tool: Tool, arguments: Json) -> object:
+    assert tool.function
+    try:
+        call = partial(tool.function, **tool._load(arguments))  # noqa: SLF001 - ours, and not for users
+    except Exception as error:  # a dataclass may have checks of its own
+        return {"error": f"Bad arguments: {error}"}
+    try:
+        return await call_anything(call)
+    except anyio.get_cancelled_exc_class():
+        await anyio.lowlevel.checkpoint_if_cancelled()  # raises if it was we who cancelled
+        return {"error": "The tool was cancelled"}
+    except Exception as error:
+        logger.warning("The tool %s raised %s", tool.name, type(error).__name__)
+        return {"error": f"{type(error).__name__}: {error}"}
 
 
 def _plain(value: object) -> object:

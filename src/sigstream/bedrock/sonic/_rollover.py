@@ -13,20 +13,20 @@ from ...audio import Speaker
 from ...config import Settings
 from ...errors import ServiceError, SigStreamError, StreamClosedError
 from ...signing import Credentials
-from ...stream import Stats
-from ...stream._retry import backoff
-from ...stream._state import Outcome
+from ...stream import Outcome, Stats, backoff
 from ._dialogue import Dialogue, ToolResult
 from ._events import AssistantText, Audio, Event, Interrupted, ToolCall, TurnEnd, Unknown, Usage
-from ._input import Setup
-from ._leg import Leg
-from ._tools import Tool, result_content
+from ._input import PromptSetup
+from ._session import SonicSession
+from ._tools import Tool, result_content, run_tool
 
 logger = logging.getLogger("sigstream.sonic")
 
 MAX_FRUITLESS = 5  # failed sessions in a row that completed no turn
 MAX_UNREAD = 32 << 20  # about eleven minutes of reply audio
 _HEALTHY_SECONDS = 30.0
+# Senders wait beyond this: half a minute of 32 ms chunks, which covers a roll-over.
+_MAX_QUEUED = 1000
 _EVENT_WEIGHT = 200
 _SILENCE_SECONDS = 0.1
 _MAX_AUDIO_LEAD = 2.0
@@ -34,10 +34,10 @@ _MODEL_FAULTS = ("ModelTimeoutException", "ModelStreamErrorException", "ModelErr
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Plan:
+class ConversationSetup:
     model_id: str
     settings: Settings
-    setup: Setup
+    prompt: PromptSetup
     tools: dict[str, Tool]
     speaker: Speaker | None
     session_limit: float
@@ -52,13 +52,13 @@ def _is_passing(error: SigStreamError) -> bool:
     return error.retryable
 
 
-class Engine:
-    def __init__(self, plan: Plan, dialogue: Dialogue, tasks: TaskGroup) -> None:
-        self._plan = plan
+class RollingSessions:
+    def __init__(self, setup: ConversationSetup, dialogue: Dialogue, tasks: TaskGroup) -> None:
+        self._setup = setup
         self._dialogue = dialogue
         self._tasks = tasks
         self._now = loop_clock()
-        self._leg = Leg(plan.setup, dialogue, self._emit)
+        self._current = SonicSession(setup.prompt, dialogue, self._emit)
         self._earlier = Stats()
         self._inbox: deque[Event] = deque()
         self._unread = 0
@@ -72,23 +72,37 @@ class Engine:
 
     @property
     def stats(self) -> Stats:
-        return self._earlier + self._leg.session.stats if self._leg.session else self._earlier
+        return self._earlier + self._current.stream.stats if self._current.stream else self._earlier
 
     @property
     def request_id(self) -> str | None:
-        return self._leg.session.request_id if self._leg.session else None
+        return self._current.stream.request_id if self._current.stream else None
 
     async def start(self) -> None:
-        first = self._leg
+        first = self._current
         self._tasks.start_soon(self._run_sessions)
         await first.started.wait()
-        if first.session is None and first.error:
+        if first.stream is None and first.error:
             raise first.error
         self._tasks.start_soon(self._keep_time)
 
-    def post_audio(self, pcm: bytes) -> None:
+    async def wait_for_room(self) -> None:
+        outbox = self._dialogue.outbox
+        if outbox:  # lets the feeder run, even for a caller who never waits for anything else
+            await anyio.lowlevel.checkpoint()
+        while len(outbox) >= _MAX_QUEUED and not self.outcome.done:
+            await self._dialogue.outbox_changed.wait()
+        self.outcome.raise_error()
+        if self.ending:
+            raise StreamClosedError("The input has ended, so nothing more can be sent")
+
+    def offer(self, piece: bytes) -> bool:
+        return False
+
+    async def send(self, pcm: bytes) -> None:
+        await self.wait_for_room()
         now = self._now()
-        seconds = len(pcm) / (2 * self._plan.setup.sample_rate)
+        seconds = len(pcm) / (2 * self._setup.prompt.sample_rate)
         self._covered_until = min(max(self._covered_until, now) + seconds, now + _MAX_AUDIO_LEAD)
         self._filling = False
         self._dialogue.post(pcm)
@@ -99,7 +113,7 @@ class Engine:
             self._tool_scopes.pop(call_id).cancel()
             self._last_activity = self._now()
 
-    def end(self) -> None:
+    async def end(self) -> None:
         if not self.ending:
             self.ending, self._last_activity = True, self._now()
             self._timer.notify()
@@ -126,50 +140,52 @@ class Engine:
 
     def conclude(self, error: SigStreamError | None) -> None:
         if not self.outcome.done:
-            self.outcome.done, self.outcome.error = True, error
+            self.outcome.settle(error)
             self._changed.notify()
             self._dialogue.outbox_changed.notify()
 
     async def _run_sessions(self) -> None:
-        plan, fruitless, credentials = self._plan, 0, None
+        setup, fruitless, credentials = self._setup, 0, None
         replaced: list[anyio.Event] = []
         while True:
-            leg, started, self._fruitful = self._leg, self._now(), False
+            session, started, self._fruitful = self._current, self._now(), False
             replaced = [done for done in replaced if not done.is_set()] + [done := anyio.Event()]
-            self._tasks.start_soon(self._run_leg, leg, credentials, done)
-            await leg.over.wait()
+            self._tasks.start_soon(self._run_session, session, credentials, done)
+            await session.over.wait()
             if self.outcome.done:
                 return None
-            if leg.finished:
+            if session.finished:
                 for done in replaced:  # they may still report usage
                     await done.wait()
                 return self.conclude(None)
-            if error := leg.error:
-                healthy = self._fruitful or (leg.accepted and self._now() - started > _HEALTHY_SECONDS)
+            if error := session.error:
+                healthy = self._fruitful or (session.accepted and self._now() - started > _HEALTHY_SECONDS)
                 fruitless = 0 if healthy else fruitless + 1
-                refused = not self.rollovers and not leg.accepted
+                refused = not self.rollovers and not session.accepted
                 if refused or self._dialogue.closing or fruitless > MAX_FRUITLESS or not _is_passing(error):
                     return self.conclude(error)
             logger.info(
                 "Rolling over: %s", type(error).__name__ if error else "the session is near its limit"
             )
-            self._cut_reply(leg)
+            self._cut_reply(session)
             self._dialogue.hand_over()
-            self._earlier, self._leg = self.stats, Leg(plan.setup, self._dialogue, self._emit)
+            self._earlier, self._current = self.stats, SonicSession(setup.prompt, self._dialogue, self._emit)
             self.rollovers += 1
-            credentials = leg.credentials
+            credentials = session.credentials
             if error and fruitless:
                 await anyio.sleep(backoff(fruitless, error, cap=4))
 
-    async def _run_leg(self, leg: Leg, earlier: Credentials | None, done: anyio.Event) -> None:
-        await leg.run(self._plan.model_id, self._plan.settings, self._plan.session_limit, earlier)
+    async def _run_session(
+        self, session: SonicSession, earlier: Credentials | None, done: anyio.Event
+    ) -> None:
+        await session.run(self._setup.model_id, self._setup.settings, self._setup.session_limit, earlier)
         done.set()
 
-    def _cut_reply(self, leg: Leg) -> None:
+    def _cut_reply(self, session: SonicSession) -> None:
         """A reply that its session did not finish goes into the history, so that it is not said again."""
-        if leg.output.replying:
+        if session.output.replying:
             self._emit(TurnEnd())
-        for text in leg.output.unconfirmed:
+        for text in session.output.unconfirmed:
             self._emit(AssistantText(text))
 
     def _emit(self, event: Event) -> None:
@@ -185,22 +201,22 @@ class Engine:
             self._last_activity = self._now()
         self._fruitful |= isinstance(event, TurnEnd)
         match event:
-            case Audio(pcm) if self._plan.speaker:
-                self._plan.speaker.play(pcm)
-            case Interrupted() if self._plan.speaker:
-                self._plan.speaker.clear()
+            case Audio(pcm) if self._setup.speaker:
+                self._setup.speaker.play(pcm)
+            case Interrupted() if self._setup.speaker:
+                self._setup.speaker.clear()
             case ToolCall() if event.id not in self._dialogue.pending_calls and not self._dialogue.closing:
                 self._dialogue.pending_calls[event.id] = event
                 self._tool_scopes[event.id] = scope = anyio.CancelScope()
                 self._tasks.start_soon(
-                    self._call_tool, event, event.id in self._leg.output.malformed_calls, scope
+                    self._call_tool, event, event.id in self._current.output.malformed_calls, scope
                 )
         self._inbox.append(event)
         self._unread += _weight(event)
         self._changed.notify()
 
     async def _call_tool(self, call: ToolCall, malformed: bool, scope: anyio.CancelScope) -> None:
-        tool = self._plan.tools.get(call.name)
+        tool = self._setup.tools.get(call.name)
         if tool is None or malformed:
             why = (
                 "Bad arguments: they are not a JSON object" if tool else f"There is no tool named {call.name}"
@@ -208,17 +224,20 @@ class Engine:
             return self.answer(call.id, {"error": why})
         result: object = {"error": f"The tool gave no answer within {tool.timeout:g} seconds"}
         with scope, anyio.move_on_after(tool.timeout):
-            result = await (tool._run(call.arguments) if tool.function else anyio.sleep_forever())
+            result = await (run_tool(tool, call.arguments) if tool.function else anyio.sleep_forever())
         return self.answer(call.id, result)
 
     async def _keep_time(self) -> None:
         """Fill gaps with silence, which Nova needs to hear a turn end; and close once `end` has settled."""
-        dialogue, silence = self._dialogue, bytes(2 * round(self._plan.setup.sample_rate * _SILENCE_SECONDS))
+        dialogue, silence = (
+            self._dialogue,
+            bytes(2 * round(self._setup.prompt.sample_rate * _SILENCE_SECONDS)),
+        )
         while not dialogue.closing and not self.outcome.done:
             now = self._now()
             if self.ending and self._settled(now):
                 return self.close()
-            gap = self._plan.keep_alive_gap
+            gap = self._setup.keep_alive_gap
             due = self._covered_until + (0 if self._filling or self.ending else gap or 0)
             if gap is None and not self.ending:
                 await self._timer.wait()
@@ -232,12 +251,12 @@ class Engine:
         return None
 
     def _settled(self, now: float) -> bool:
-        dialogue, output = self._dialogue, self._leg.output
-        if len(dialogue.outbox) > 1 or dialogue.pending_calls or self._leg.session is None:
+        dialogue, output = self._dialogue, self._current.output
+        if len(dialogue.outbox) > 1 or dialogue.pending_calls or self._current.stream is None:
             self._last_activity = now
         busy = dialogue.awaits_reply or output.replying or output.unconfirmed
         return now - self._last_activity >= (
-            self._plan.settings.timeouts.close if busy else self._plan.reply_wait
+            self._setup.settings.timeouts.close if busy else self._setup.reply_wait
         )
 
 

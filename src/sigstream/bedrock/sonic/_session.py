@@ -11,10 +11,11 @@ from ..._tasks import task_group
 from ...config import Settings
 from ...errors import SigStreamError, StreamConnectionError
 from ...signing import Credentials
-from .._session import Session, open_session
+from ...stream import EventStream
+from .. import connect_model, unwrap_chunk, wrap_chunk
 from ._dialogue import Dialogue, Outgoing, Raw, ToolResult, Typed
 from ._events import Event, ToolCall, Usage
-from ._input import Prompt, Setup
+from ._input import Prompt, PromptSetup
 from ._output import Output
 
 logger = logging.getLogger("sigstream.sonic")
@@ -25,10 +26,10 @@ _WILLING, _DEADLINE = 0.75, 0.95
 _PAUSE = 1.0
 
 
-class Leg:
-    """Once `over` is set the next leg takes the dialogue, and this one only says goodbye."""
+class SonicSession:
+    """Once `over` is set the next session takes the dialogue, and this one only says goodbye."""
 
-    def __init__(self, setup: Setup, dialogue: Dialogue, emit: Callable[[Event], None]) -> None:
+    def __init__(self, setup: PromptSetup, dialogue: Dialogue, emit: Callable[[Event], None]) -> None:
         self._prompt = Prompt(setup)
         self._dialogue = dialogue
         self._emit = emit
@@ -36,7 +37,7 @@ class Leg:
         self._input_ended = False
         self._last_output = 0.0
         self.output = Output()
-        self.session: Session | None = None
+        self.stream: EventStream | None = None
         self.credentials: Credentials | None = None
         self.started, self.over = anyio.Event(), anyio.Event()
         self.error: SigStreamError | None = None
@@ -44,12 +45,12 @@ class Leg:
 
     async def run(self, model_id: str, settings: Settings, limit: float, earlier: Credentials | None) -> None:
         try:
-            async with open_session(model_id, settings) as session, task_group() as tasks:
-                self.session, self.credentials = session, session._events._exchange.credentials
-                tasks.start_soon(self._feed, session)
+            async with connect_model(model_id, settings) as (stream, credentials), task_group() as tasks:
+                self.stream, self.credentials = stream, credentials
+                tasks.start_soon(self._feed, stream)
                 tasks.start_soon(self._retire_in_time, self._life(limit, earlier))
                 self.started.set()
-                await self._listen(session)
+                await self._listen(stream)
                 if not self._input_ended:
                     raise StreamConnectionError("Bedrock closed the stream before the conversation had ended")
             self.finished = not self.over.is_set()
@@ -64,7 +65,7 @@ class Leg:
 
     @property
     def accepted(self) -> bool:
-        return bool(self.session and self.session._events._exchange.accepted)
+        return bool(self.stream and self.stream.accepted)
 
     def _life(self, limit: float, earlier: Credentials | None) -> float:
         # If the source gave the same credentials again, another early session would gain nothing.
@@ -90,8 +91,10 @@ class Leg:
         if not self._input_ended:
             self._retire()
 
-    async def _listen(self, session: Session) -> None:
-        async for message in session:
+    async def _listen(self, stream: EventStream) -> None:
+        async for frame in stream:
+            if (message := unwrap_chunk(frame)) is None:
+                continue
             if self.over.is_set():
                 # The next session hears the same audio, so a reply from this one would be a repeat.
                 events: list[Event] = [each for each in Output().read(message) if isinstance(each, Usage)]
@@ -106,12 +109,12 @@ class Leg:
                     self._last_output = anyio.current_time()
                 self._emit(event)
 
-    async def _feed(self, session: Session) -> None:
+    async def _feed(self, stream: EventStream) -> None:
         dialogue = self._dialogue
 
         async def send(events: list[bytes]) -> None:
             for event in events:
-                await session._send_json(event)
+                await stream.writer.send_frame(wrap_chunk(event))
 
         with suppress(SigStreamError):  # the listener gets the same error
             await send(self._prompt.opening(dialogue.transcript))
@@ -122,7 +125,7 @@ class Leg:
                     await dialogue.outbox_changed.wait()
             self._input_ended = True
             await send(self._prompt.closing())
-            await session.end()
+            await stream.end()
 
     def _events_for(self, item: Outgoing) -> list[bytes]:
         match item:
