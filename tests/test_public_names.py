@@ -1,9 +1,11 @@
 """What is exported stays for good. A name may be added here, and never taken away."""
 
+import ast
 import importlib
 import pkgutil
 import re
 import sys
+from importlib.util import resolve_name
 
 import pytest
 
@@ -66,3 +68,25 @@ def test_the_source_uses_nothing_that_windows_lacks():
     assert not [
         path.name for path in (ROOT / "src").rglob("*.py") if re.search(posix, path.read_text("utf-8"))
     ]
+
+
+def test_no_package_imports_a_private_module_of_another():
+    """The helpers at the top, such as `_tasks`, belong to every package."""
+    reaching = []
+    for path in (ROOT / "src").rglob("*.py"):
+        package = ".".join(path.relative_to(ROOT / "src").parent.parts)
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                module = resolve_name("." * node.level + (node.module or ""), package)
+                names = [f"{module}.{each.name}" for each in node.names]
+            else:
+                names = [each.name for each in node.names] if isinstance(node, ast.Import) else []
+            for owner, private, _ in (name.partition("._") for name in names):
+                if private and owner.startswith("sigstream.") and owner != package:
+                    reaching.append(f"{path}: {owner}")
+    assert not reaching
+
+
+def test_few_lines_touch_a_private_member_and_each_says_why():
+    text = "".join(path.read_text("utf-8") for path in (ROOT / "src").rglob("*.py"))
+    assert len(re.findall(r"noqa: SLF001 - \w", text)) == text.count("SLF001") <= 5
