@@ -69,12 +69,14 @@ class _Owned(Generic[T]):
         self._inner = inner
         self._task: asyncio.Task[None] | None = None
         self._errors: list[Exception] = []
+        self._used = False
 
     async def __aenter__(self) -> T:
+        if self._used:
+            raise StreamClosedError("This has been entered already; open a new one")
+        self._used = True
         if (loop := asyncio_loop()) is None:  # trio keeps a nursery in the task that opened it
             return await self._inner.__aenter__()
-        if self._task:
-            raise StreamClosedError("This has been entered already; open a new one")
         entered: list[T] = []
         self._scope, self._changed, self._left = anyio.CancelScope(), Wakeup(), loop.create_future()
         self._task = task = loop.create_task(self._own(entered), name="sigstream")
@@ -94,10 +96,10 @@ class _Owned(Generic[T]):
                 self._left.set_result(None)
             await self._wait(task, task.done)
             self._raise_failure(task)
-        elif self._errors and isinstance(error, StreamClosedError):
-            self._raise_failure(task)  # it is why the caller found the stream closed
-        elif not task.done() and task.get_loop().is_running():
+        elif task.get_loop().is_running():
             await self._abort(task)
+            if self._errors and isinstance(error, StreamClosedError):
+                self._raise_failure(task)  # it is why the caller found the stream closed
         return None
 
     async def _own(self, entered: list[T]) -> None:
@@ -127,12 +129,13 @@ class _Owned(Generic[T]):
     def _raise_failure(self, task: asyncio.Task[None]) -> None:
         if self._errors:
             raise self._errors.pop()
-        if task.cancelled():
-            raise StreamClosedError("The session's own task was cancelled before it had finished")
+        # A source or a tool that meets a cancellation takes its task group, and so our wait, with it.
+        if task.cancelled() or (self._left.cancelled() and not self._scope.cancel_called):
+            raise StreamClosedError("One of the session's own tasks was cancelled before it had finished")
 
 
 @asynccontextmanager
-async def time_limit(seconds: float) -> AsyncIterator[anyio.CancelScope]:
+async def time_limit(seconds: float) -> AsyncIterator[None]:
     """Like `anyio.move_on_after`, but time for which the caller blocked the loop does not count."""
 
     async def count_down() -> None:
@@ -142,12 +145,11 @@ async def time_limit(seconds: float) -> AsyncIterator[anyio.CancelScope]:
             await anyio.sleep_until(due)
             if not (steps := steps - (anyio.current_time() < due + BLOCKED)):
                 break
-        scope.cancel()
+        tasks.cancel_scope.cancel()
 
     async with task_group() as tasks:
-        with anyio.CancelScope() as scope:
-            tasks.start_soon(count_down)
-            yield scope
+        tasks.start_soon(count_down)
+        yield
 
 
 class Wakeup:

@@ -168,9 +168,9 @@ class Exchange:
             self._expect_response()
         return self._arrived.wait()
 
-    def _expect_response(self, again: bool = False) -> None:
+    def _expect_response(self) -> None:
         """Start the response's deadline. Not before it is needed: some services wait for input."""
-        if self._connection and self._state is State.WAITING and (again or not self._response_due):
+        if self._connection and self._state is State.WAITING and not self._response_due:
             self._connection.expect("response", self._request.response_advice)
         self._response_due = True
 
@@ -200,8 +200,8 @@ class Exchange:
             else:
                 connection.write(request.body)
                 connection.end()
-            if self._response_due:
-                self._expect_response(again=True)
+            if self._response_due and not request.websocket:
+                connection.expect("response", request.response_advice)
 
     def on_response(self, status: int, headers: dict[str, str]) -> None:
         logger.debug("Response %d from %s", status, self._request.url.authority)
@@ -209,6 +209,8 @@ class Exchange:
         self._move(State.DOUBTFUL)
         if self._connection is None:
             return  # a WebSocket, which has yet to open
+        if self._request.body is not None:
+            self._connection.expect("read")
         if status >= 300:
             self.outlet.detach()
             self._connection.end()  # some servers hold the body back until then
@@ -222,8 +224,6 @@ class Exchange:
         self._move(State.ACCEPTED)
         self.outlet.forget()
         connection.satisfied("response")
-        if self._request.body is not None:
-            connection.expect("read")
 
     def on_data(self, data: bytes) -> None:
         if not self.accepted and not (data := self._examine(data)):

@@ -110,7 +110,7 @@ async def open(
     if "endpoint_url" in given or "transport" in given:
         raise ConfigurationError("stream.open takes its endpoint and transport from the URL")
     request = Request.to(url, service, headers)
-    if body is not None and (request.websocket or isinstance(body, str)):
+    if body is not None and (request.websocket or not isinstance(body, bytes | bytearray | memoryview)):
         raise ConfigurationError("A body must be bytes, and needs an https:// or http:// URL")
     if method.upper() not in ("POST", "PUT", "GET", "PATCH"):
         raise ConfigurationError(f"method is POST, PUT, GET or PATCH, not {method!r}")

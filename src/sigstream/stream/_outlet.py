@@ -109,10 +109,11 @@ class StreamOutlet(Outlet):
     async def accept_in_time(self, frame: bytes) -> bool:
         await (self._connection.take_turn() if self._connection else anyio.lowlevel.checkpoint())
         if frame and self._may_hold and self._replay_size > _NEARLY_FULL:
-            with anyio.move_on_after(_RETRY_WAIT) as waiting:
-                while self.replay is not None:
-                    await self.changed.wait()
-            self._may_hold = not waiting.cancelled_caught and self.replay is not None
+            # Not a cancel scope, which would swallow a cancellation that came in the same turn as its own.
+            until = anyio.current_time() + _RETRY_WAIT
+            while self.replay is not None and anyio.current_time() < until:
+                await self.changed.wait_until(until)
+            self._may_hold = False
         while not self.ended and not self._outcome.done:
             # The end is tiny, and takes no place in the queue from anything.
             if self._connection and (not frame or self._connection.has_room()):

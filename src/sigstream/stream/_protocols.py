@@ -25,23 +25,19 @@ class Attempt(Listener, Protocol):
 
 async def run(request: Request, route: Route, timeouts: Timeouts, attempt: Attempt) -> None:
     """Return when the response is complete. A request with a body falls back to HTTP/1.1."""
-    url, plain = request.url, request.body is not None
+    url, method, plain = request.url, request.method.upper(), request.body is not None
+    shared = url.authority, attempt, timeouts
 
     async def over_http1(sock: Socket, forwarded: bool = False) -> None:
         with sock:
             whole, headers = attempt.sign()
             headers |= route.proxy.headers if route.proxy and forwarded else {}
-            target = whole if forwarded else url.target
-            await http1_connection()(
-                sock, url.authority, attempt, timeouts, request.method.upper(), target, headers
-            ).run()
+            await http1_connection()(sock, *shared).run(method, whole if forwarded else url.target, headers)
 
     if request.websocket:
         with await dial(route, ["http/1.1"], timeouts.connect) as sock:
             limit = max(request.max_frame_size, MAX_FRAME_SIZE) * 2
-            return await websocket_connection()(
-                sock, url.authority, attempt, timeouts, *attempt.sign(), limit
-            ).run()
+            return await websocket_connection()(sock, *shared, limit).run("GET", *attempt.sign())
     try:
         sock = await dial(route, ["h2", "http/1.1"] if plain else ["h2"], timeouts.connect)
     except TunnelRefusedError:
@@ -51,16 +47,9 @@ async def run(request: Request, route: Route, timeouts: Timeouts, attempt: Attem
     if request.secure and sock.protocol != "h2":
         return await over_http1(sock)
     with sock:
-        headers = attempt.sign()[1]
-        pseudo = {
-            ":method": request.method.upper(),
-            ":scheme": url.scheme,
-            ":authority": headers.pop("host"),
-            ":path": url.target,
-        }
-        connection = Http2Connection(sock, url.authority, attempt, timeouts, pseudo | headers)
+        connection = Http2Connection(sock, *shared)
         try:
-            return await connection.run()
+            return await connection.run(method, url.target, attempt.sign()[1])
         except (StreamConnectionError, StreamTimeoutError):
             # Cleartext has no ALPN, so only trying tells. An HTTP/1.1 server acts on none of this.
             if not plain or not (connection.http1_required or not (request.secure or connection.greeted)):

@@ -50,7 +50,9 @@ class EventStreamWriter:
 
     def offer(self, frame: bytes) -> bool:
         """Send an encoded event now if there is room, and say whether it went. It never waits."""
-        if self._turns.locked() or not frame or not self._outlet.accept(frame):
+        if not isinstance(frame, bytes) or not frame:
+            raise ConfigurationError("A frame is the bytes of an encoded event; see Message.encode")
+        if self._turns.locked() or not self._outlet.accept(frame):
             return False
         self._write(frame)
         return True
@@ -64,8 +66,6 @@ class EventStreamWriter:
 
     async def send_frame(self, frame: bytes) -> None:
         """Like `send`, for an event that is already encoded."""
-        if not isinstance(frame, bytes) or not frame:
-            raise ConfigurationError("send_frame takes the bytes of an encoded event")
         if not self.offer(frame):
             await self._send_in_turn(frame)
 

@@ -89,7 +89,7 @@ class Connection(ABC):
     # What a protocol supplies.
 
     @abstractmethod
-    def _start(self) -> None:
+    def _start(self, method: str, target: str, headers: dict[str, str]) -> None:
         """Send the request, and call `_open` once its body may follow."""
 
     @abstractmethod
@@ -111,8 +111,8 @@ class Connection(ABC):
         """A protocol that has pings also starts the "quiet" deadline."""
         raise NotImplementedError
 
-    def _resumed(self) -> None:
-        self._nudge.notify()
+    def _reopen_window(self) -> None:
+        return None
 
     def _lost(self, why: object) -> StreamConnectionError:
         return StreamConnectionError(f"The connection to {self._peer} was lost mid-stream: {why}")
@@ -160,10 +160,10 @@ class Connection(ABC):
     def resume(self) -> None:
         if self._paused and self._state is not State.STOPPED:
             self._paused = False
-            self._life = self._progress = self._now()
-            self._deadlines.pop("ping", None)
+            self._note_life()
+            self._progress = self._life
             self._nudge.notify()
-            self._resumed()
+            self._reopen_window()
 
     def expect(self, phase: str, advice: str = "", seconds: float | None = None) -> None:
         """Start one of `DEADLINES`, or start it again."""
@@ -176,11 +176,11 @@ class Connection(ABC):
     def satisfied(self, phase: str) -> None:
         self._deadlines.pop(phase, None)
 
-    async def run(self) -> None:
-        """Return when the response is complete."""
+    async def run(self, method: str, target: str, headers: dict[str, str]) -> None:
+        """Make the request, and return when the response is complete."""
+        self._start(method, target, headers)
         try:
             async with task_group() as self._tasks:
-                self._start()
                 self._tasks.start_soon(self._read)
                 while self._state is not State.STOPPED:
                     await self._keep_time(self._tasks)
@@ -295,8 +295,7 @@ class Connection(ABC):
 
     def _note_life(self) -> None:
         self._life = self._now()
-        if "ping" in self._deadlines:
-            self.satisfied("ping")
+        self._deadlines.pop("ping", None)
 
     def _guarded_receive(self, data: bytes | None, cause: OSError | None = None) -> None:
         try:

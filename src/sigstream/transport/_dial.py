@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import anyio
 
-from .._tasks import task_group, time_limit
+from .._tasks import time_limit
 from ..errors import StreamConnectionError, StreamTimeoutError
 from ._readiness import watch
 from ._socket import Socket
@@ -120,7 +120,6 @@ async def _connect(host: str, port: int) -> Socket:
     addresses = await _resolve(host, port)
     if len(addresses) == 1:
         return await _connect_to(addresses[0])
-    settled = anyio.Event()
 
     async def attempt(address: _Address, failed: anyio.Event) -> None:
         try:
@@ -129,17 +128,14 @@ async def _connect(host: str, port: int) -> Socket:
         except OSError as error:
             errors.append(error)
             failed.set()
-            if len(errors) == len(addresses):
-                settled.set()
 
     try:
-        async with task_group() as tasks:
+        async with anyio.create_task_group() as tasks:
             for address in addresses:
                 failed = anyio.Event()
                 tasks.start_soon(attempt, address, failed)
                 with anyio.move_on_after(_HEAD_START):
                     await failed.wait()
-            await settled.wait()
         if not winners:
             raise OSError("; ".join(dict.fromkeys(map(str, errors))))
         return winners.pop(0)
@@ -171,7 +167,9 @@ async def _tunnel(sock: Socket, proxy: Proxy, route: Route) -> None:
     while b"\r\n\r\n" not in answer:
         data = await sock.receive()
         if not data or len(answer) > _MAX_PROXY_ANSWER:
-            raise ConnectionResetError("the proxy gave no complete answer to CONNECT")
+            raise TunnelRefusedError(
+                f"The proxy {proxy.host}:{proxy.port} gave no complete answer to CONNECT"
+            )
         answer += data
     head, _, sock.early = answer.partition(b"\r\n\r\n")
     status = head.split(b"\r\n")[0].partition(b" ")[2].decode("latin-1")[:200]

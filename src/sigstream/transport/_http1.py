@@ -3,29 +3,15 @@
 import h11
 
 from ..errors import StreamConnectionError
-from ._connection import Connection, Listener, State
-from ._socket import Socket
-from ._timeouts import Timeouts
+from ._connection import Connection, State
 
 
 class Http1Connection(Connection):
-    def __init__(
-        self,
-        sock: Socket,
-        peer: str,
-        listener: Listener,
-        timeouts: Timeouts,
-        method: str,
-        target: str,
-        headers: dict[str, str],
-    ) -> None:
-        super().__init__(sock, peer, listener, timeouts)
+    def _start(self, method: str, target: str, headers: dict[str, str]) -> None:
         self._h11 = h11.Connection(h11.CLIENT)
         # Events are read as they are, so no hop may compress them.
         fields = [*({"accept-encoding": "identity"} | headers).items()]
         self._head = self._h11.send(h11.Request(method=method, target=target, headers=fields))
-
-    def _start(self) -> None:
         self._open()
 
     def _take_output(self) -> bytes:

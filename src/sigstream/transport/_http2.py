@@ -44,12 +44,8 @@ def _code_name(code: int) -> str:
 class Http2Connection(Connection):
     has_window = True
 
-    def __init__(
-        self, sock: Socket, peer: str, listener: Listener, timeouts: Timeouts, headers: dict[str, str]
-    ) -> None:
-        """`headers` starts with the pseudo-headers."""
+    def __init__(self, sock: Socket, peer: str, listener: Listener, timeouts: Timeouts) -> None:
         super().__init__(sock, peer, listener, timeouts)
-        self._headers = headers
         self._h2 = h2.connection.H2Connection(_CONFIG)
         self._partial = b""
         self.greeted = False  # whether the peer has shown that it speaks HTTP/2
@@ -61,13 +57,14 @@ class Http2Connection(Connection):
         self._held = memoryview(b"")  # taken from the queue, and waiting for the window
         self._unacknowledged = 0
 
-    def _start(self) -> None:
+    def _start(self, method: str, target: str, headers: dict[str, str]) -> None:
+        scheme, host = "https" if self._socket.protocol else "http", headers.pop("host")
+        fields = {":method": method, ":scheme": scheme, ":authority": host, ":path": target} | headers
         ours = {SettingCodes.ENABLE_PUSH: 0, SettingCodes.INITIAL_WINDOW_SIZE: _WINDOW}
         self._h2.local_settings = Settings(initial_values=ours | {SettingCodes.MAX_HEADER_LIST_SIZE: 65_536})
         self._h2.initiate_connection()
         with quiet_hpack():
-            self._h2.send_headers(_STREAM, [NeverIndexedHeaderTuple(*pair) for pair in self._headers.items()])
-        self._headers = {}
+            self._h2.send_headers(_STREAM, [NeverIndexedHeaderTuple(*pair) for pair in fields.items()])
         self._send(
             self._h2.data_to_send() + _frame(_WINDOW_UPDATE, 0, 0, (_WINDOW - _FIRST_WINDOW).to_bytes(4))
         )
@@ -144,7 +141,7 @@ class Http2Connection(Connection):
         if flags & _END_STREAM:
             self._complete()
         elif self._unacknowledged >= _WINDOW // 4 and not self._paused:
-            self._resumed()
+            self._reopen_window()
 
     def _on_control(self, kind: int, flags: int, stream: int, body: bytes) -> None:
         number = int.from_bytes(body[:4]) & _U31
@@ -227,7 +224,7 @@ class Http2Connection(Connection):
     def _ping(self) -> None:
         self._send(_frame(_PING, 0, 0, bytes(8)))
 
-    def _resumed(self) -> None:
+    def _reopen_window(self) -> None:
         if self._unacknowledged:
             amount, self._unacknowledged = self._unacknowledged.to_bytes(4), 0
             self._send(_frame(_WINDOW_UPDATE, 0, 0, amount) + _frame(_WINDOW_UPDATE, 0, _STREAM, amount))

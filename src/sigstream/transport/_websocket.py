@@ -19,24 +19,15 @@ _PASSING_CLOSES = (1001, 1011, 1012, 1013, 1014)  # going away, and the server's
 
 
 class WebSocketConnection(Connection):
-    def __init__(
-        self,
-        sock: Socket,
-        peer: str,
-        listener: Listener,
-        timeouts: Timeouts,
-        url: str,
-        headers: dict[str, str],
-        max_message_size: int,
-    ) -> None:
+    def __init__(self, sock: Socket, peer: str, listener: Listener, timeouts: Timeouts, limit: int) -> None:
         super().__init__(sock, peer, listener, timeouts)
-        self._protocol = ClientProtocol(parse_uri(url), max_size=max_message_size, logger=SILENT_LOGGER)
-        self._headers = headers
+        self._limit = limit  # bytes in one message
         self._text: list[bytes] | None = None
 
-    def _start(self) -> None:
+    def _start(self, method: str, target: str, headers: dict[str, str]) -> None:
+        self._protocol = ClientProtocol(parse_uri(target), max_size=self._limit, logger=SILENT_LOGGER)
         request = self._protocol.connect()
-        for name, value in self._headers.items():
+        for name, value in headers.items():
             request.headers.pop(name, None)
             request.headers[name] = value
         self._protocol.send_request(request)
