@@ -80,6 +80,9 @@ class Feed:
         with self._playing:
             try:
                 await source.play(self.send, chunk_seconds)
+            except anyio.get_cancelled_exc_class():
+                await anyio.lowlevel.checkpoint_if_cancelled()  # raises if it was we who cancelled
+                self.keep(StreamClosedError("The audio source was cancelled before it had finished"))
             except Exception as error:
                 # A chunk that was already due can meet the end that stopped us.
                 if not (self._playing.cancel_called and isinstance(error, StreamClosedError)):
