@@ -18,7 +18,7 @@ ERRORS = """AudioError ChecksumError ConfigurationError CredentialsError Framing
     TruncatedError"""
 PUBLIC = {
     "": f"""{ERRORS} Credentials Decoder EventStreamReader EventStreamWriter Message SigV4Signer Timeouts
-        audio bedrock stream transcribe""",
+        Reconnect audio bedrock stream transcribe""",
     ".errors": ERRORS,
     ".codec": """Decoder HeaderValue Int8 Int16 Int32 Int64 Message encode_bytes_header encode_frame
         encode_headers encode_string_header encode_timestamp_header""",

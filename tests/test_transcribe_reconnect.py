@@ -7,7 +7,7 @@ import pytest
 from sigstream import Credentials, ServiceError, StreamConnectionError, transcribe
 from sigstream.emulator import Hypothesis, Word, _transcribe, _wire
 from sigstream.emulator._script import Finished
-from sigstream.transcribe import _reconnect
+from sigstream.transcribe import _continuity, _reconnect
 from tests.support.sound import Levels, interleave, level
 from tests.support.streams import KEYS, collect
 
@@ -119,7 +119,7 @@ async def test_it_gives_up_when_nothing_comes_of_it(emulator, aws):
 
 
 async def test_the_tape_is_bounded_and_speech_that_fell_off_it_is_reported(emulator, aws, monkeypatch):
-    monkeypatch.setattr(_reconnect, "TAPE_SECONDS", 2)
+    monkeypatch.setattr(_continuity, "TAPE_SECONDS", 2)
     emulator.script().after_end().drop()
     await finals(level(0, 10, RATE), **aws)
     assert emulator.calls[1].audio_seconds == pytest.approx(2)

@@ -29,6 +29,7 @@ __all__ = [
     "EventStreamWriter",
     "FramingError",
     "Message",
+    "Reconnect",
     "ServiceError",
     "SigStreamError",
     "SigV4Signer",
@@ -46,6 +47,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from . import audio, bedrock, stream, transcribe
+    from ._reconnects import Reconnect
     from .codec import Decoder, Message
     from .signing import Credentials, SigV4Signer
     from .stream import EventStreamReader, EventStreamWriter
@@ -58,6 +60,7 @@ else:
         "EventStreamReader": "stream",
         "EventStreamWriter": "stream",
         "Message": "codec",
+        "Reconnect": "_reconnects",
         "SigV4Signer": "signing",
         "Timeouts": "transport",
     }

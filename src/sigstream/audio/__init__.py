@@ -11,6 +11,7 @@ from ._pcm import LINEAR as LINEAR
 from ._pcm import AudioFormat as AudioFormat
 from ._pcm import Buffer as Buffer
 from ._pcm import Converter as Converter
+from ._pcm import peak as peak
 from ._pcm import samples as samples
 from ._pcm import split_channels as split_channels
 from ._pcm import to_pcm as to_pcm

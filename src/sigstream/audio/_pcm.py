@@ -32,11 +32,17 @@ class AudioFormat(NamedTuple):
         return self.frame_size * self.sample_rate if self.encoding in _SAMPLE_WIDTHS else None
 
 
-def samples(pcm: bytes) -> "array[int]":
+def samples(pcm: bytes | bytearray) -> "array[int]":
     values = array("h", pcm)
     if sys.byteorder == "big":
         values.byteswap()
     return values
+
+
+def peak(pcm: bytes | bytearray, every: int = 1) -> int:
+    """The loudest sample, or the loudest of every few."""
+    values = samples(pcm)[::every]
+    return max(max(values, default=0), -min(values, default=0))
 
 
 def to_pcm(values: "array[int]") -> bytes:

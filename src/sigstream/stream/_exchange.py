@@ -47,6 +47,8 @@ class Exchange:
         self._input_sent = False
         self.latest_response: Response | None = None
         self.accepted = False
+        self._heard_at = 0.0
+        self._listener: Callable[[], object] | None = None
 
     async def opened(self) -> None:
         while not self._opened and not self.outcome.done:
@@ -60,6 +62,20 @@ class Exchange:
             self.outcome.raise_error()
             await self._changed.wait()
         return self.latest_response
+
+    @property
+    def heard_at(self) -> float:
+        return self._connection.heard_at if self._connection else self._heard_at
+
+    async def listen(self, listener: Callable[[], object]) -> None:
+        self._expect_response()
+        self._listener = listener
+        try:
+            listener()
+            while not self.outcome.done:
+                await self._changed.wait()
+        finally:
+            self._listener = None
 
     async def close(self, end: Callable[[], Awaitable[None]]) -> None:
         """End the input and let the service finish. Raises an error that nobody has seen."""
@@ -234,7 +250,7 @@ class Exchange:
             if self.inbox.events:
                 if self.outlet.replay is not None:
                     self.outlet.forget()
-                self._arrived.notify()
+                (self._listener or self._arrived.notify)()
         if self.inbox.full and self._connection:
             self._connection.pause()
         if self._closing:
@@ -259,7 +275,7 @@ class Exchange:
 
     def on_stop(self) -> None:
         self._input_sent = bool(self.outlet.ended and self._connection and self._connection.flushed)
-        self._connection = None
+        self._heard_at, self._connection = self.heard_at, None
         self.outlet.detach()
 
 

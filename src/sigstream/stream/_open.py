@@ -1,6 +1,6 @@
 """`stream.open`."""
 
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager
 from typing import Unpack
 
@@ -37,6 +37,15 @@ class EventStream:
     def accepted(self) -> bool:
         """Whether `response` would return at once."""
         return self._exchange.accepted
+
+    @property
+    def heard_at(self) -> float:
+        """When the peer last gave a sign of life, by the event loop's clock."""
+        return self._exchange.heard_at
+
+    async def listen(self, callback: Callable[[], object]) -> None:
+        """Call `callback` whenever there are events to `reader.poll`, until the stream has ended."""
+        await self._exchange.listen(callback)
 
     async def send(self, message: Message) -> None:
         """Send one event, waiting while the peer is slow. If this is cancelled, nothing was sent."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Required, TypedDict
 
+from .._reconnects import OnReconnect
 from ..audio import AudioInput
 from ..config import ServiceSettings
 
@@ -21,6 +22,7 @@ class SharedKeywords(ServiceSettings, total=False):
 
 class _Resumable(SharedKeywords, total=False):
     reconnect: bool
+    on_reconnect: OnReconnect | None
     vocabulary_name: str | None
     content_identification_type: str | None
 

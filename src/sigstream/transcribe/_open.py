@@ -6,6 +6,7 @@ from typing import Any, Literal, Unpack
 
 import anyio
 
+from .._reconnects import check_on_reconnect
 from .._tasks import in_own_task, task_group
 from ..audio import AudioFormat, Converter, Feed, Needs, keep_alive_gap, open_source
 from ..config import ServiceSettings, resolve, split_keywords
@@ -17,13 +18,10 @@ from ._operations import BY_NAME, CALL_ANALYTICS, MEDICAL, SCRIBE, STANDARD, Ope
 from ._reconnect import open_reconnecting
 from ._results import Categories, Result, Segment, Utterance
 from ._session import Session
-from ._stream import Stream, StreamSetup, open_stream
+from ._stream import SingleStream, Stream, StreamSetup
 
 _CHUNK_SECONDS = 0.1
 _KEEP_ALIVE_GAP, _LOOKS_PER_GAP = 2.0, 4
-# Today's limit is one second of audio, and older texts say 32 KB. A piece obeys both.
-_MAX_PIECE = 32_000
-_MAX_COMPRESSED_PIECE = 1000  # a second of speech at 8 kbit/s
 _MAX_EXPIRES = 300
 
 
@@ -41,6 +39,7 @@ def open(**keywords: Unpack[StandardKeywords]) -> AbstractAsyncContextManager[Se
         media_encoding: `pcm` by default. `mulaw` and `alaw` are converted to it; others go as they are.
         keep_alive: fill gaps in PCM with silence: after 2 s, or after this many seconds.
         reconnect: carry on over a new stream when one breaks or reaches its duration limit.
+        on_reconnect: a sync or async function that is then called with a `sigstream.Reconnect`.
         extra_options: options that have no keyword yet, by their names on the wire.
     """
     return _open(STANDARD, keywords)
@@ -82,7 +81,7 @@ async def presign_url(
         raise ConfigurationError(f"operation is 'standard', 'medical' or 'call_analytics', not {operation!r}")
     if not isinstance(expires, int) or not 1 <= expires <= _MAX_EXPIRES:
         raise ConfigurationError(f"Transcribe's URLs last 1 to {_MAX_EXPIRES} seconds, not {expires!r}")
-    local = {"audio", "speed", "keep_alive", "reconnect", *chosen.configuration}
+    local = {"audio", "speed", "keep_alive", "reconnect", "on_reconnect", *chosen.configuration}
     given, own = split_keywords(keywords, set(chosen.keywords) - local)
     needs = _options.audio_needs(chosen, own)
     if needs.encoding in ("mulaw", "alaw"):
@@ -123,6 +122,9 @@ async def _open(operation: Operation, keywords: Mapping[str, Any]) -> AsyncItera
     given, own = split_keywords(keywords, operation.keywords)
     needs = _options.audio_needs(operation, own)
     gap = keep_alive_gap(own.get("keep_alive", False), _KEEP_ALIVE_GAP)
+    check_on_reconnect(own.get("on_reconnect"))
+    if "on_reconnect" in own and not own.get("reconnect"):
+        raise ConfigurationError("on_reconnect also needs reconnect=True")
     async with AsyncExitStack() as stack:
         source = None
         if "audio" in own:
@@ -134,29 +136,24 @@ async def _open(operation: Operation, keywords: Mapping[str, Any]) -> AsyncItera
 
         stream: Stream
         if own.get("reconnect"):
-            stream = await stack.enter_async_context(open_reconnecting(setup))
+            stream = await stack.enter_async_context(open_reconnecting(setup, own.get("on_reconnect")))
         else:
-            stream = await stack.enter_async_context(open_stream(setup))
-        feed = Feed(stream, converter, _piece_size(audio))
+            stream = SingleStream(setup, await stack.enter_async_context(setup.connect()))
+        feed = Feed(stream, converter, setup.piece_size)
         stack.callback(feed.release)
         async with task_group() as tasks:
             if source:
                 tasks.start_soon(feed.play, source, _CHUNK_SECONDS)
             await stream.accepted()
             if gap and audio.encoding == "pcm":
-                tasks.start_soon(_keep_alive, stream, feed, audio, gap)
+                tasks.start_soon(_keep_alive, stream, feed, setup, gap)
             yield Session[Any](stream, feed, audio, source.duration if source else None)
         feed.raise_failure()
 
 
-def _piece_size(audio: AudioFormat) -> int:
-    limit = min(audio.byte_rate or _MAX_COMPRESSED_PIECE, _MAX_PIECE)
-    return limit - limit % audio.frame_size
-
-
-async def _keep_alive(stream: Stream, feed: Feed, audio: AudioFormat, gap: float) -> None:
+async def _keep_alive(stream: Stream, feed: Feed, setup: StreamSetup, gap: float) -> None:
     """Looks now and then at how much was sent, so that sending need not read the clock."""
-    size = min(max(1, int(gap * audio.sample_rate)) * audio.frame_size, _piece_size(audio))
+    size = min(max(1, int(gap * setup.audio.sample_rate)) * setup.audio.frame_size, setup.piece_size)
     sent, idle_looks = feed.bytes_sent, 0
     try:
         while True:

@@ -11,7 +11,7 @@ from ._operations import CALL_ANALYTICS, SCRIBE, Operation
 
 HEADER_PREFIX = "x-amzn-transcribe-"
 _NOT_OPTIONS = frozenset(
-    {"audio", "speed", "keep_alive", "reconnect", "resumable", "channels", "extra_options"}
+    {"audio", "speed", "keep_alive", "reconnect", "on_reconnect", "resumable", "channels", "extra_options"}
     | {"sample_rate", "media_encoding", "enable_channel_identification"}  # these follow the audio
 )
 _IDENTIFY = ("identify-language", "identify-multiple-languages")

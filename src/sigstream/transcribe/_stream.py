@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 from .._json import dump
@@ -16,6 +17,10 @@ from ._options import HEADER_PREFIX
 from ._timeline import Timeline
 
 _AUDIO_HEADERS = encode_headers(Message.event("AudioEvent", content_type="application/octet-stream").headers)
+# Today's limit is one second of audio, and older texts say 32 KB. A piece obeys both.
+_MAX_PIECE = 32_000
+_MAX_COMPRESSED_PIECE = 1000  # a second of speech at 8 kbit/s
+audio_frame = partial(encode_frame, _AUDIO_HEADERS)
 _HELD_HEADERS = (
     ". A proxy may be holding back the response headers until audio has come, as nginx's grpc_pass does. "
     "If so, pass the audio as audio=, or use transport='websocket'"
@@ -48,6 +53,18 @@ class StreamSetup(NamedTuple):
     end_session: bool = False
     audio_flows: bool = False  # while the response is awaited
 
+    @property
+    def piece_size(self) -> int:
+        limit = min(self.audio.byte_rate or _MAX_COMPRESSED_PIECE, _MAX_PIECE)
+        return limit - limit % self.audio.frame_size
+
+    @asynccontextmanager
+    async def connect(self) -> AsyncIterator[EventStream]:
+        async with connect(self.request(), self.settings) as events:
+            if self.configuration:
+                await events.send(_json_event("ConfigurationEvent", self.configuration))
+            yield events
+
     def request(self) -> Request:
         url = service_url(SERVICE, self.operation.path, self.settings)
         if not url.startswith("ws"):
@@ -61,7 +78,7 @@ class StreamSetup(NamedTuple):
         else:
             query = "&".join(f"{name}={escape(text)}" for name, text in self.options.items())
             request = Request.to(f"{url}?{query}", SERVICE.signing_name)
-            request.sign_events, request.last_event = False, encode_frame(_AUDIO_HEADERS, b"")
+            request.sign_events, request.last_event = False, audio_frame(b"")
         request.outlasts_input = True
         return request
 
@@ -71,29 +88,29 @@ def _json_event(event_type: str, body: dict[str, Any]) -> Message:
 
 
 class SingleStream:
-    def __init__(self, setup: StreamSetup, events: EventStream, origin: int) -> None:
+    def __init__(self, setup: StreamSetup, events: EventStream) -> None:
         self.stats = events.stats
         self.response: Response | None = None
         self._events = events
         self._writer, self._next = events.writer, events.reader.__anext__
         self._parse = setup.operation.parse
-        self._timeline = Timeline(setup.audio.byte_rate or 1, origin)
+        self._timeline = Timeline(setup.audio.byte_rate or 1)
 
     async def accepted(self) -> None:
         self.response = await self._events.response()
 
     def offer(self, piece: bytes) -> bool:
-        if sent := self._writer.offer(encode_frame(_AUDIO_HEADERS, piece)):
-            self._timeline.audio_bytes += len(piece)
+        if sent := self._writer.offer(audio_frame(piece)):
+            self._timeline.position += len(piece)
         return sent
 
     async def send(self, piece: bytes) -> None:
-        await self._writer.send_frame(encode_frame(_AUDIO_HEADERS, piece))
-        self._timeline.audio_bytes += len(piece)
+        await self._writer.send_frame(audio_frame(piece))
+        self._timeline.position += len(piece)
 
     async def send_silence(self, size: int) -> None:
-        await self._writer.send_frame(encode_frame(_AUDIO_HEADERS, bytes(size)))
-        self._timeline.add_silence(size)
+        await self._writer.send_frame(audio_frame(bytes(size)))
+        self._timeline.jump(silence=size)
 
     async def end(self) -> None:
         await self._writer.end()
@@ -105,12 +122,3 @@ class SingleStream:
             return None
         self._timeline.correct(results)
         return results
-
-
-@asynccontextmanager
-async def open_stream(setup: StreamSetup, origin: int = 0) -> AsyncIterator[SingleStream]:
-    """`origin` is how many bytes into the caller's audio this stream starts."""
-    async with connect(setup.request(), setup.settings) as events:
-        if setup.configuration:
-            await events.send(_json_event("ConfigurationEvent", setup.configuration))
-        yield SingleStream(setup, events, origin)

@@ -1,34 +1,46 @@
 """From a stream's own times back to times in the caller's audio."""
 
-from bisect import bisect_left
+from bisect import bisect_right
 from typing import Any
 
 from ._results import TIME_KEYS
 
 
 class Timeline:
-    """A stream may start part-way into the audio, and may hold silence that the caller never sent."""
+    """A stream may start part-way into the audio, skip pauses, and hold silence that the caller never sent.
 
-    __slots__ = ("_byte_rate", "_gap_ends", "_gaps", "_origin", "_silence", "audio_bytes")
+    Positions are in bytes.
+    """
+
+    __slots__ = ("_byte_rate", "_in_audio", "_in_stream", "position")
 
     def __init__(self, byte_rate: int, origin: int = 0) -> None:
         self._byte_rate = byte_rate
-        self._origin = origin
-        self.audio_bytes = 0  # of the caller's audio, on this stream
-        self._silence = 0
-        self._gap_ends: list[int] = []  # in the stream
-        self._gaps: list[int] = []  # in the caller's audio
+        self.position = origin  # in the caller's audio; the sender moves it on
+        self._in_stream, self._in_audio = [0], [origin]  # where each unbroken stretch starts
 
-    def add_silence(self, size: int) -> None:
-        self._silence += size
-        if self._gaps and self._gaps[-1] == self.audio_bytes:
-            self._gap_ends[-1] += size
-        else:
-            self._gaps.append(self.audio_bytes)
-            self._gap_ends.append(self.audio_bytes + self._silence)
+    @property
+    def stream_seconds(self) -> float:
+        return (self._in_stream[-1] + self.position - self._in_audio[-1]) / self._byte_rate
+
+    def jump(self, *, silence: int = 0, skipped: int = 0) -> None:
+        stretch = self.position - self._in_audio[-1]
+        in_stream = self._in_stream[-1] + stretch + silence
+        if not stretch and len(self._in_stream) > 1:
+            del self._in_stream[-1], self._in_audio[-1]
+        self.position += skipped
+        self._in_stream.append(in_stream)
+        self._in_audio.append(self.position)
+
+    def audio_time(self, stream_time: float) -> float:
+        """A time inside added silence is where that began."""
+        at = max(0.0, stream_time * self._byte_rate)
+        following = bisect_right(self._in_stream, at)
+        position = self._in_audio[following - 1] + at - self._in_stream[following - 1]
+        return min([position, *self._in_audio[following : following + 1]]) / self._byte_rate
 
     def correct(self, results: list[Any]) -> None:
-        if self._origin or self._gaps:
+        if self._in_audio[0] or len(self._in_audio) > 1:
             for result in results:
                 self._correct(result.raw)
 
@@ -37,17 +49,9 @@ class Timeline:
             for start, end, units in TIME_KEYS:
                 for key in (start, end):
                     if isinstance(time := value.get(key), int | float):
-                        value[key] = round(self._seconds(time / units) * units, 6 if units == 1 else None)
+                        value[key] = round(self.audio_time(time / units) * units, 6 if units == 1 else None)
             value = list(value.values())
         if isinstance(value, list):
             for inner in value:
-                self._correct(inner)
-
-    def _seconds(self, time: float) -> float:
-        position = time * self._byte_rate
-        passed = bisect_left(self._gap_ends, position)
-        if passed:
-            position -= self._gap_ends[passed - 1] - self._gaps[passed - 1]
-        if passed < len(self._gaps):
-            position = min(position, self._gaps[passed])  # a time inside silence is where that began
-        return (self._origin + position) / self._byte_rate
+                if isinstance(inner, dict | list):
+                    self._correct(inner)

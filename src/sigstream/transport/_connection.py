@@ -81,7 +81,7 @@ class Connection(ABC):
         self._replies = 0
         self._paused = self._draining = False
         self._last_write, self._last_turn = 0.0, perf_counter()
-        self._life = self._progress = self._now()
+        self.heard_at = self._progress = self._now()
         self._deadlines: dict[str, tuple[float, float, str]] = {}  # by phase: since, seconds, advice
         self._excused: set[str] = set()
         self._look_at = math.inf
@@ -161,7 +161,7 @@ class Connection(ABC):
         if self._paused and self._state is not State.STOPPED:
             self._paused = False
             self._note_life()
-            self._progress = self._life
+            self._progress = self.heard_at
             self._nudge.notify()
             self._reopen_window()
 
@@ -213,7 +213,7 @@ class Connection(ABC):
                 self._tasks.cancel_scope.cancel()
 
     def _deliver(self, data: bytes) -> None:
-        self._progress = self._life
+        self._progress = self.heard_at
         self._listener.on_data(data)
 
     def _send(self, data: bytes) -> None:
@@ -294,7 +294,7 @@ class Connection(ABC):
         return bool(data)
 
     def _note_life(self) -> None:
-        self._life = self._now()
+        self.heard_at = self._now()
         self._deadlines.pop("ping", None)
 
     def _guarded_receive(self, data: bytes | None, cause: OSError | None = None) -> None:
@@ -333,7 +333,7 @@ class Connection(ABC):
         if self._paused and deadline.waits_for_reader:
             return math.inf
         due = seconds + max(
-            since, {"": since, "life": self._life, "progress": self._progress}[deadline.renewed_by]
+            since, {"": since, "life": self.heard_at, "progress": self._progress}[deadline.renewed_by]
         )
         if phase == "quiet" and due < math.inf:
             due -= due % (seconds / 15)  # so that idle streams share their wake-ups
