@@ -297,9 +297,17 @@ async def test_none_means_the_default_and_a_slip_gets_a_hint(emulator):
 @pytest.mark.parametrize(("keep_alive", "silence"), [(True, True), (5, False)])
 def test_keep_alive_takes_the_length_of_a_gap(monkeypatch, keep_alive, silence):
     async def main():
-        async with Emulator(recognizer=None) as emulator:
-            async with sonic.open(keep_alive=keep_alive, **emulator.settings):
-                await anyio.sleep(3)  # on a virtual clock
+        async with (
+            Emulator(recognizer=None) as emulator,
+            sonic.open(keep_alive=keep_alive, **emulator.settings),
+        ):
+            await anyio.sleep(3)  # on a virtual clock
             assert bool(emulator.calls[0].audio) == silence
 
     virtual.run(monkeypatch, main)
+
+
+async def test_no_audio_block_is_ended_empty(emulator):
+    async with sonic.open(keep_alive=False, **emulator.settings):
+        pass
+    assert emulator.calls[0].audio

@@ -8,6 +8,7 @@ from typing import Any, Self, Unpack
 import anyio
 
 from ..._json import dump, load_object
+from ..._reconnects import OnReconnect, check_on_reconnect
 from ..._tasks import in_own_task, task_group, time_limit
 from ...audio import LINEAR, AudioInput, Buffer, Converter, Feed, Needs, Speaker, keep_alive_gap, open_source
 from ...config import ServiceSettings, resolve, split_keywords
@@ -38,7 +39,7 @@ class Conversation:
     @property
     def transcript(self) -> list[Turn]:
         """What has been said, the history included. It can be another conversation's `history`."""
-        return list(self._dialogue.transcript)
+        return self._dialogue.transcript.turns()
 
     @property
     def usage(self) -> Usage:
@@ -69,7 +70,7 @@ class Conversation:
         _check_size(dump(text))
         async with self._feed.turns:
             await self._sessions.wait_for_room()
-            self._dialogue.post(Typed(text))
+            self._sessions.post(Typed(text))
 
     async def send_tool_result(self, call: ToolCall, result: object) -> None:
         """Answer a call of a `Tool` that has no function. A late or second answer is dropped."""
@@ -85,7 +86,7 @@ class Conversation:
         _check_size(data := dump(event))
         async with self._feed.turns:
             await self._sessions.wait_for_room()
-            self._dialogue.post(Raw(load_object(data)["event"]))  # a copy, since it waits in a queue
+            self._sessions.post(Raw(load_object(data)["event"]))  # a copy, since it waits in a queue
 
     async def end(self) -> None:
         """End the user's input. The model finishes its reply, and then iteration ends."""
@@ -158,6 +159,7 @@ async def open(
     session_limit: float = 480.0,
     history_limit: int = 40_000,
     text_limit: int = 1000,
+    on_reconnect: OnReconnect | None = None,
     **settings: Unpack[ServiceSettings],
 ) -> AsyncIterator[Conversation]:
     """Open a conversation. Leaving the block closes it in good order, without waiting for a reply.
@@ -175,6 +177,7 @@ async def open(
         reply_wait: after `end`, the seconds of quiet that show that no reply is coming.
         session_limit: seconds that the service lets a session last.
         history_limit: bytes of history that the service takes in all; `text_limit`, in one event.
+        on_reconnect: a sync or async function, called with a `sigstream.Reconnect` at each roll-over.
     """
     given, _ = split_keywords(settings, _KEYWORDS)
     for name, value, kind, what in (
@@ -186,6 +189,7 @@ async def open(
     ):
         if not isinstance(value, kind):
             raise ConfigurationError(f"{name} takes {what}, not {type(value).__name__}")
+    check_on_reconnect(on_reconnect)
     media_encoding = media_encoding or "pcm"
     output_rate = output_sample_rate or (speaker.sample_rate if speaker else 24_000)
     if speaker and speaker.sample_rate != output_rate:
@@ -229,9 +233,10 @@ async def open(
             speaker=speaker and await stack.enter_async_context(speaker),
             session_limit=session_limit,
             reply_wait=reply_wait,
+            on_reconnect=on_reconnect,
             keep_alive_gap=keep_alive_gap(keep_alive, _KEEP_ALIVE_GAP),
         )
-        dialogue = Dialogue(turns, 2 * prompt.sample_rate)
+        dialogue = Dialogue(turns, 2 * prompt.sample_rate, 2 * output_rate)
         tasks = await stack.enter_async_context(task_group())
         sessions = RollingSessions(setup, dialogue, tasks)
         stack.callback(

@@ -1,23 +1,37 @@
-"""The state of a conversation that outlives each of its sessions. No I/O."""
+"""What outlives a session, and what the next one must be given. Pure logic: the time comes in as `now`."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
-from ..._tasks import Wakeup
-from ...audio import samples
-from ._events import AssistantText, Event, PlannedText, ToolCall, Turn, TurnEnd, Unknown, Usage, UserText
+from ..._reconnects import Reconnect
+from ...errors import SigStreamError
+from .. import Json
+from ._events import (
+    AssistantText,
+    Audio,
+    Event,
+    Interrupted,
+    PlannedText,
+    ToolCall,
+    Turn,
+    TurnEnd,
+    Unknown,
+    Usage,
+    UserText,
+)
+from ._output import Output
+from ._transcript import Entry, Transcript
+from ._unheard import Piece, Unheard
 
-# Audio that the model has not turned into text is kept this long, for the next session to hear.
-_MAX_UNHEARD_SECONDS = 30
-# Speech that begins just before a reply ends may not have been noticed yet.
-_ONSET_SECONDS = 1
-_RECOGNITION_LAG = 3
-_SILENT_PEAK = 64
+_FINAL_TEXT_DELAY = 1.0  # after the end of playback, it will not come
+_WORTH_INTERRUPTING = 0.25  # seconds left of a reply
 
 
 class Typed(NamedTuple):
     text: str
+    entries: tuple[Entry, ...] = ()  # where the transcript has it already
 
 
 class ToolResult(NamedTuple):
@@ -33,110 +47,147 @@ class Raw(NamedTuple):
     events: Mapping[str, Mapping[str, Any]]
 
 
-Outgoing: TypeAlias = bytes | Typed | ToolResult | Raw
+Outgoing: TypeAlias = Piece | Typed | ToolResult | Raw
 
 
 class Dialogue:
-    def __init__(self, history: Iterable[Turn], byte_rate: int) -> None:
-        self._byte_rate = byte_rate
-        self.transcript: list[Turn] = []
-        for role, text in history:
-            self.record(Turn(role, text))
-        self.usage = Usage()
+    def __init__(self, history: Iterable[Turn], byte_rate: int, output_byte_rate: int) -> None:
+        self._rate, self._output_rate = byte_rate, output_byte_rate
+        self.transcript, self.usage = Transcript(history), Usage()
         self.outbox: deque[Outgoing] = deque()
-        self.outbox_changed = Wakeup()
-        self.closing = False
         self.pending_calls: dict[str, ToolCall] = {}
-        self._unheard: deque[bytes] = deque()
-        self._unheard_size = self._session_size = 0
-        self._speech_end: int | None = None  # in this session's audio, where the service has said
-        self._question_open = False
+        self.position = 0  # bytes of the caller's audio so far
+        self.output, self.unheard = Output(), Unheard(byte_rate)  # these two are the current session's
+        self._questions: list[Entry] = []
         self._unanswered_results: list[ToolResult] = []
+        self._heard_again: list[Entry] = []
+        self._told = ""  # the letters of those, which the caller has had
+        self._playing_until = self._inherited_until = self.active_at = -math.inf
+
+    # Where the turn stands.
+
+    def busy(self, now: float) -> bool:
+        """Whether the user is speaking, or the model owes or is giving a reply."""
+        owed = self._questions or self._unanswered_results or self.pending_calls
+        return bool(self.unheard.speaking(now) or owed or self.output.replying)
 
     @property
-    def awaits_reply(self) -> bool:
-        return bool(self._question_open or self._unanswered_results or self.pending_calls)
+    def quiet_since(self) -> float:
+        """When the model last did anything, or will have."""
+        due = self._playing_until + _FINAL_TEXT_DELAY if self.transcript.awaits_final_text else -math.inf
+        return max(self.active_at, due)
 
-    def record(self, turn: Turn) -> None:
-        """Add to the transcript, in which the roles strictly alternate."""
-        if text := turn.text.strip():
-            if self.transcript and self.transcript[-1].role == turn.role:
-                text = f"{self.transcript.pop().text} {text}"
-            self.transcript.append(Turn(turn.role, text))
+    # Input.
 
-    def post(self, item: Outgoing) -> None:
-        self.outbox.append(item)
-        self.outbox_changed.notify()
-
-    def take(self) -> Outgoing:
+    def take(self, now: float) -> Outgoing:
         """The next item to send. It is noted first, so it survives a session that fails in the sending."""
-        item = self.outbox.popleft()
-        if isinstance(item, bytes):
-            self._unheard.append(item)
-            self._unheard_size += len(item)
-            self._session_size += len(item)
-            self._keep_unheard(_MAX_UNHEARD_SECONDS)
-        elif isinstance(item, Typed):
-            self.record(Turn("user", item.text))
-            self._question_open = True
-        elif isinstance(item, ToolResult):
-            self._unanswered_results.append(item)
-        self.outbox_changed.notify()
+        match item := self.outbox.popleft():
+            case Piece():
+                self.unheard.add(item, now)
+            case Typed(text, entries):
+                for entry in entries or [self.transcript.add_user(text)]:
+                    entry.resent = False
+                    self._questions.append(entry)
+            case ToolResult():
+                self._unanswered_results.append(item)
         return item
 
-    def reply_began(self) -> None:
-        """Only a new reply answers a question. The rest of an earlier one may still be arriving."""
-        self._question_open = False
-        self._unanswered_results.clear()
+    # Output.
 
-    def note(self, event: Event) -> None:
+    def receive(self, message: Json, now: float) -> list[Event]:
+        replies, events = self.output.replies, self.output.read(message)
+        # Only a new reply answers a question. The rest of an earlier one may still be arriving.
+        if self.output.replies > replies:
+            self.transcript.begin_reply()
+            self._answered()
+            self._unanswered_results.clear()
+        return [each for event in events for each in self._note(event, now)]
+
+    def _note(self, event: Event, now: float) -> list[Event]:
+        if not isinstance(event, Usage | Unknown):
+            self.active_at = now
         match event:
-            case ToolCall():
-                self._question_open = False
-            case PlannedText():  # the model may work a result into the reply that it is giving
-                self._unanswered_results.clear()
-            case Unknown("userSpeechEnd", {"inputAudioOffsetMs": int(millis)}):
-                self._speech_end = millis * self._byte_rate // 1000
-            case UserText(text):
-                self.record(Turn("user", text))
-                self._question_open = bool(text.strip())
-                self._forget_heard()
-            case AssistantText(text):
-                self.record(Turn("assistant", text))
+            case Audio(pcm):
+                self._playing_until = max(self._playing_until, now) + len(pcm) / self._output_rate
             case Usage():
                 self.usage += event
+            case Unknown("userSpeechStart", {"inputAudioOffsetMs": int(millis)}):
+                self.unheard.speech_started(millis, now)
+                return [event, *self._interrupt_inherited(now)]
+            case Unknown("userSpeechEnd", {"inputAudioOffsetMs": int(millis)}):
+                self.unheard.speech_ended(millis, now)
+            case UserText(text):
+                return [*self._interrupt_inherited(now), *self._heard(text, now)]
+            case PlannedText(text):
+                self.transcript.plan(text)
+                self._unanswered_results.clear()  # the model may work one into the reply that it is giving
+            case AssistantText(text):
+                return list(map(AssistantText, self.transcript.confirm(text)))
+            case Interrupted():
+                self.transcript.interrupt()
+                self._playing_until = self._inherited_until = now
+            case ToolCall():
+                self._answered()
             case TurnEnd():
-                self._keep_unheard(_ONSET_SECONDS)
+                self.unheard.reply_ended()
+        return [event]
 
-    def hand_over(self) -> None:
+    def _answered(self) -> None:
+        self._questions.clear()
+        self.unheard.answered()
+
+    def _interrupt_inherited(self, now: float) -> list[Event]:
+        """A session knows nothing of an earlier one's reply, and sends no marker for it."""
+        if self._inherited_until - now < _WORTH_INTERRUPTING:
+            return []
+        self._playing_until = self._inherited_until = now
+        return [event] if (event := self.output.interrupt()) else []
+
+    def _heard(self, text: str, now: float) -> list[Event]:
+        while self._heard_again:
+            self._heard_again.pop().said.clear()
+        entry = self.transcript.add_user(text)
+        self.unheard.transcribed(entry, now)
+        if text.strip():
+            self._questions.append(entry)
+        if not self._told:
+            return [UserText(text)]
+        letters, told, self._told = _letters(text), self._told, ""
+        if told.startswith(letters):
+            self._told = told[len(letters) :]
+            return []
+        if letters.startswith(told):
+            text = text[[at for at, letter in enumerate(text) if letter.isalnum()][len(told)] :]
+        return [UserText(text)]
+
+    # The end of a session.
+
+    def close_session(self) -> list[Event]:
+        """A reply that its session did not finish goes into the history, so that it is not said again."""
+        ended: list[Event] = [TurnEnd()] if self.output.replying else []
+        self.output = Output()
+        return [*ended, *map(AssistantText, self.transcript.confirm_planned())]
+
+    def hand_over(self, cause: SigStreamError | None, now: float, heard_at: float) -> Reconnect:
         """Queue again what the last session took and did not act on."""
-        while self._unheard and _peak(self._unheard[0]) < _SILENT_PEAK:
-            self._unheard.popleft()
-        again: list[Outgoing] = [*self._unanswered_results, *self._unheard]
-        if self._question_open and self.transcript and self.transcript[-1].role == "user":
-            again.insert(0, Typed(self.transcript.pop().text))  # as history it would get no reply
+        pieces, repeated, lost = self.unheard.hand_over(now, heard_at)
+        for entry in (*repeated, *self._questions):
+            entry.resent = True
+        self._heard_again += repeated
+        self._told = "".join(_letters(entry.text) for entry in repeated) + self._told
+        again: list[Outgoing] = [*self._unanswered_results, *pieces]
+        # As history, an open question would get no reply.
+        if asked := tuple(entry for entry in self._questions if entry not in repeated):
+            again.insert(0, Typed(" ".join(entry.text for entry in asked), asked))
         self.outbox.extendleft(reversed(again))
-        self._unheard.clear()
+        self._questions.clear()
         self._unanswered_results.clear()
-        self._unheard_size = self._session_size = 0
-        self._question_open, self._speech_end = False, None
-
-    def _forget_heard(self) -> None:
-        """A transcript lags behind the audio, so the user may already be saying the next thing."""
-        if self._speech_end is not None:
-            return self._keep_unheard(max(0, self._session_size - self._speech_end) / self._byte_rate)
-        # What was transcribed ended in a pause, so whatever follows the latest pause is new.
-        self._keep_unheard(_RECOGNITION_LAG)
-        peaks = [_peak(chunk) for chunk in self._unheard]
-        quiet = max(_SILENT_PEAK, max(peaks, default=0) // 8)
-        pause = max((index for index, peak in enumerate(peaks) if peak < quiet), default=len(peaks))
-        return self._keep_unheard(sum(map(len, list(self._unheard)[pause:])) / self._byte_rate)
-
-    def _keep_unheard(self, seconds: float) -> None:
-        while self._unheard_size > round(seconds * self._byte_rate):
-            self._unheard_size -= len(self._unheard.popleft())
+        self._inherited_until = self._playing_until
+        self.unheard = Unheard(self._rate, self.unheard.reports_speech)
+        resent = sum(len(piece.pcm) for piece in pieces if not piece.filler) / self._rate
+        oldest = pieces[0].position / self._rate if pieces else 0.0
+        return Reconnect(cause, self.position / self._rate, resent, (oldest - lost, oldest) if lost else None)
 
 
-def _peak(pcm: bytes) -> int:
-    values = samples(pcm)
-    return max(max(values), -min(values))
+def _letters(text: str) -> str:
+    return "".join(letter.lower()[0] for letter in text if letter.isalnum())

@@ -150,8 +150,9 @@ class Prompt:
     def raw(self, events: Mapping[str, Mapping[str, Any]]) -> list[bytes]:
         return [self._event(name, **fields) for name, fields in events.items()]
 
-    def closing(self) -> list[bytes]:
+    def closing(self, had_audio: bool = True) -> list[bytes]:
         return [
+            *([] if had_audio else [self.audio(bytes(1024))]),  # the service refuses to end an empty block
             self._event("contentEnd", contentName=self._audio_name),
             self._event("promptEnd"),
             self._event("sessionEnd"),

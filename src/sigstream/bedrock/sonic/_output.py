@@ -39,16 +39,10 @@ class Output:
     def __init__(self) -> None:
         self._blocks: dict[object, Json] = {}
         self._interruption_reported = False
-        self._turn_ended = False
-        self.replying = False
+        self.turn_ended = False  # a reply is complete, and nothing has happened since
+        self.replying = self._has_audio = False
         self.replies = 0
-        self.unconfirmed: list[str] = []  # planned text that spoken text has not caught up with
         self.malformed_calls: set[str] = set()
-
-    @property
-    def between_turns(self) -> bool:
-        """A reply is complete, its text included, and nothing has happened since."""
-        return self._turn_ended and not self.unconfirmed
 
     def read(self, message: Json) -> list[Event]:
         events = message.get("event")
@@ -80,8 +74,6 @@ class Output:
                 )
             case "completionStart" | "completionEnd":
                 return None  # these frame the session, not a turn
-            case "userSpeechStart":
-                self._turn_ended = False
         return Unknown(name, body)
 
     def _start(self, body: Json) -> None:
@@ -91,48 +83,43 @@ class Output:
             del self._blocks[next(iter(self._blocks))]
         self._blocks[body.get("contentId")] = body | {"planned": planned}
         if body.get("role") in ("USER", "TOOL"):
-            self._turn_ended = False
+            self.turn_ended = False
         if (planned or body.get("type") == "AUDIO") and not self.replying:
-            self.replying, self._turn_ended, self._interruption_reported = True, False, False
+            self.replying, self.turn_ended, self._interruption_reported = True, False, False
             self.replies += 1
-            self.unconfirmed.clear()
+            self._has_audio = False
+        self._has_audio |= body.get("type") == "AUDIO"
 
     def _text(self, body: Json) -> Event | None:
         block, text = self._blocks.get(body.get("contentId"), {}), body.get("content") or ""
         if _INTERRUPTION_MARKER.fullmatch(text):
-            return self._interrupt()
+            return self.interrupt()
         if (block.get("role") or body.get("role")) == "USER":
-            self._turn_ended = False
+            self.turn_ended = False
             return UserText(text)
-        if block.get("planned"):
-            self.unconfirmed.append(text)
-            return PlannedText(text)
-        del self.unconfirmed[:1]
-        return AssistantText(text)
+        return PlannedText(text) if block.get("planned") else AssistantText(text)
 
     def _end(self, body: Json) -> Event | None:
         block, reason = self._blocks.pop(body.get("contentId"), body), body.get("stopReason")
         if reason == "INTERRUPTED":
-            return self._interrupt()
+            return self.interrupt()
         if reason != "END_TURN" or block.get("role") == "USER" or block.get("planned"):
             return None
-        if block.get("type") == "TEXT":
-            self.unconfirmed.clear()
-        if not self.replying:
+        # Final text of the last reply can trail into this one, whose audio is then still to end.
+        if not self.replying or (block.get("type") == "TEXT" and self._has_audio):
             return None
-        self.replying, self._turn_ended = False, True
+        self.replying, self.turn_ended = False, True
         return TurnEnd()
 
-    def _interrupt(self) -> Event | None:
-        self.replying = self._turn_ended = False
-        self.unconfirmed.clear()
+    def interrupt(self) -> Event | None:
+        self.replying = self.turn_ended = False
         if self._interruption_reported:
             return None
         self._interruption_reported = True
         return Interrupted()
 
     def _tool_call(self, body: Json) -> ToolCall:
-        self._turn_ended = False
+        self.turn_ended = False
         arguments, call_id = _unquoted(body.get("content") or {}), str(body.get("toolUseId"))
         if not isinstance(arguments, dict):
             self.malformed_calls.add(call_id)

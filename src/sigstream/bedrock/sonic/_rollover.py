@@ -1,6 +1,5 @@
 """A conversation's background work: a series of sessions, the tools, and silence."""
 
-import logging
 import re
 from collections import deque
 from dataclasses import dataclass
@@ -8,19 +7,19 @@ from dataclasses import dataclass
 import anyio
 from anyio.abc import TaskGroup
 
+from ..._reconnects import OnReconnect, is_stuck, report_reconnect
 from ..._tasks import Wakeup, loop_clock
 from ...audio import Speaker
 from ...config import Settings
 from ...errors import ServiceError, SigStreamError, StreamClosedError
 from ...signing import Credentials
 from ...stream import Outcome, Stats, backoff
-from ._dialogue import Dialogue, ToolResult
-from ._events import AssistantText, Audio, Event, Interrupted, ToolCall, TurnEnd, Unknown, Usage
+from ._dialogue import Dialogue, Outgoing, ToolResult
+from ._events import AssistantText, Audio, Event, Interrupted, ToolCall, TurnEnd
 from ._input import PromptSetup
-from ._session import SonicSession
+from ._session import Shared, SonicSession
 from ._tools import Tool, result_content, run_tool
-
-logger = logging.getLogger("sigstream.sonic")
+from ._unheard import Piece
 
 MAX_FRUITLESS = 5  # failed sessions in a row that completed no turn
 MAX_UNREAD = 32 << 20  # about eleven minutes of reply audio
@@ -43,6 +42,7 @@ class ConversationSetup:
     session_limit: float
     reply_wait: float
     keep_alive_gap: float | None
+    on_reconnect: OnReconnect | None
 
 
 def _is_passing(error: SigStreamError) -> bool:
@@ -58,12 +58,14 @@ class RollingSessions:
         self._dialogue = dialogue
         self._tasks = tasks
         self._now = loop_clock()
-        self._current = SonicSession(setup.prompt, dialogue, self._emit)
+        self._shared = Shared(dialogue, self._emit, Wakeup())
+        self._current = SonicSession(setup.prompt, self._shared)
         self._earlier = Stats()
         self._inbox: deque[Event] = deque()
         self._unread = 0
         self._tool_scopes: dict[str, anyio.CancelScope] = {}
-        self._last_activity = self._covered_until = self._now()
+        self._byte_rate = 2 * setup.prompt.sample_rate
+        self._covered_until = self._now()
         self._fruitful = self._filling = False
         self._changed, self._timer = Wakeup(), Wakeup()
         self.outcome = Outcome()
@@ -91,39 +93,49 @@ class RollingSessions:
         if outbox:  # lets the feeder run, even for a caller who never waits for anything else
             await anyio.lowlevel.checkpoint()
         while len(outbox) >= _MAX_QUEUED and not self.outcome.done:
-            await self._dialogue.outbox_changed.wait()
+            await self._shared.outbox_changed.wait()
         self.outcome.raise_error()
         if self.ending:
             raise StreamClosedError("The input has ended, so nothing more can be sent")
 
-    def offer(self, piece: bytes) -> bool:
-        return False
+    def offer(self, pcm: bytes) -> bool:
+        now = self._now()
+        if sent := not self.ending and self._current.offer(Piece(pcm, self._dialogue.position), now):
+            self._count(pcm, now)
+        return sent
 
     async def send(self, pcm: bytes) -> None:
         await self.wait_for_room()
-        now = self._now()
-        seconds = len(pcm) / (2 * self._setup.prompt.sample_rate)
-        self._covered_until = min(max(self._covered_until, now) + seconds, now + _MAX_AUDIO_LEAD)
+        self.post(Piece(pcm, self._dialogue.position))
+        self._count(pcm, self._now())
+
+    def _count(self, pcm: bytes, now: float) -> None:
         self._filling = False
-        self._dialogue.post(pcm)
+        self._dialogue.position += len(pcm)
+        covered = max(self._covered_until, now) + len(pcm) / self._byte_rate
+        self._covered_until = min(covered, now + _MAX_AUDIO_LEAD)
+
+    def post(self, item: Outgoing) -> None:
+        self._dialogue.outbox.append(item)
+        self._shared.outbox_changed.notify()
 
     def answer(self, call_id: str, result: object) -> None:
         if (call := self._dialogue.pending_calls.pop(call_id, None)) is not None:
-            self._dialogue.post(ToolResult(call, result_content(result)))
+            self.post(ToolResult(call, result_content(result)))
             self._tool_scopes.pop(call_id).cancel()
-            self._last_activity = self._now()
+            self._dialogue.active_at = self._now()
 
     async def end(self) -> None:
         if not self.ending:
-            self.ending, self._last_activity = True, self._now()
+            self.ending, self._dialogue.active_at = True, self._now()
             self._timer.notify()
 
     def close(self) -> None:
         self.ending = True
         for call_id in list(self._dialogue.pending_calls):
             self.answer(call_id, {"error": "The conversation ended before the tool had finished"})
-        self._dialogue.closing = True
-        self._dialogue.outbox_changed.notify()
+        self._shared.closing = True
+        self._shared.outbox_changed.notify()
 
     async def finished(self) -> None:
         while not self.outcome.done:
@@ -142,7 +154,7 @@ class RollingSessions:
         if not self.outcome.done:
             self.outcome.settle(error)
             self._changed.notify()
-            self._dialogue.outbox_changed.notify()
+            self._shared.outbox_changed.notify()
 
     async def _run_sessions(self) -> None:
         setup, fruitless, credentials = self._setup, 0, None
@@ -155,6 +167,8 @@ class RollingSessions:
             if self.outcome.done:
                 return None
             if session.finished:
+                for text in self._dialogue.transcript.confirm_planned():
+                    self._emit(AssistantText(text))
                 for done in replaced:  # they may still report usage
                     await done.wait()
                 return self.conclude(None)
@@ -162,15 +176,14 @@ class RollingSessions:
                 healthy = self._fruitful or (session.accepted and self._now() - started > _HEALTHY_SECONDS)
                 fruitless = 0 if healthy else fruitless + 1
                 refused = not self.rollovers and not session.accepted
-                if refused or self._dialogue.closing or fruitless > MAX_FRUITLESS or not _is_passing(error):
+                if refused or self._shared.closing or fruitless > MAX_FRUITLESS or not _is_passing(error):
                     return self.conclude(error)
-            logger.info(
-                "Rolling over: %s", type(error).__name__ if error else "the session is near its limit"
-            )
-            self._cut_reply(session)
-            self._dialogue.hand_over()
-            self._earlier, self._current = self.stats, SonicSession(setup.prompt, self._dialogue, self._emit)
+            self._close_session()
+            heard_at = session.stream.heard_at if session.stream and not is_stuck(error) else session.event_at
+            reconnect = self._dialogue.hand_over(error, self._now(), heard_at)
+            self._earlier, self._current = self.stats, SonicSession(setup.prompt, self._shared)
             self.rollovers += 1
+            self._tasks.start_soon(report_reconnect, reconnect, setup.on_reconnect)
             credentials = session.credentials
             if error and fruitless:
                 await anyio.sleep(backoff(fruitless, error, cap=4))
@@ -181,12 +194,9 @@ class RollingSessions:
         await session.run(self._setup.model_id, self._setup.settings, self._setup.session_limit, earlier)
         done.set()
 
-    def _cut_reply(self, session: SonicSession) -> None:
-        """A reply that its session did not finish goes into the history, so that it is not said again."""
-        if session.output.replying:
-            self._emit(TurnEnd())
-        for text in session.output.unconfirmed:
-            self._emit(AssistantText(text))
+    def _close_session(self) -> None:
+        for event in self._dialogue.close_session():
+            self._emit(event)
 
     def _emit(self, event: Event) -> None:
         if self.outcome.done:
@@ -196,20 +206,17 @@ class RollingSessions:
             self.conclude(StreamClosedError(why))
             self.close()
             return
-        self._dialogue.note(event)
-        if not isinstance(event, Usage | Unknown):
-            self._last_activity = self._now()
         self._fruitful |= isinstance(event, TurnEnd)
         match event:
             case Audio(pcm) if self._setup.speaker:
                 self._setup.speaker.play(pcm)
             case Interrupted() if self._setup.speaker:
                 self._setup.speaker.clear()
-            case ToolCall() if event.id not in self._dialogue.pending_calls and not self._dialogue.closing:
+            case ToolCall() if event.id not in self._dialogue.pending_calls and not self._shared.closing:
                 self._dialogue.pending_calls[event.id] = event
                 self._tool_scopes[event.id] = scope = anyio.CancelScope()
                 self._tasks.start_soon(
-                    self._call_tool, event, event.id in self._current.output.malformed_calls, scope
+                    self._call_tool, event, event.id in self._dialogue.output.malformed_calls, scope
                 )
         self._inbox.append(event)
         self._unread += _weight(event)
@@ -233,7 +240,7 @@ class RollingSessions:
             self._dialogue,
             bytes(2 * round(self._setup.prompt.sample_rate * _SILENCE_SECONDS)),
         )
-        while not dialogue.closing and not self.outcome.done:
+        while not self._shared.closing and not self.outcome.done:
             now = self._now()
             if self.ending and self._settled(now):
                 return self.close()
@@ -246,18 +253,16 @@ class RollingSessions:
                     await self._timer.wait()
             else:
                 if not dialogue.outbox:
-                    dialogue.post(silence)
+                    self.post(Piece(silence, dialogue.position, filler=True))
                 self._covered_until, self._filling = max(due, now - _SILENCE_SECONDS) + _SILENCE_SECONDS, True
         return None
 
     def _settled(self, now: float) -> bool:
-        dialogue, output = self._dialogue, self._current.output
+        dialogue = self._dialogue
         if len(dialogue.outbox) > 1 or dialogue.pending_calls or self._current.stream is None:
-            self._last_activity = now
-        busy = dialogue.awaits_reply or output.replying or output.unconfirmed
-        return now - self._last_activity >= (
-            self._setup.settings.timeouts.close if busy else self._setup.reply_wait
-        )
+            dialogue.active_at = now
+        patience = self._setup.settings.timeouts.close if dialogue.busy(now) else self._setup.reply_wait
+        return now - dialogue.quiet_since >= patience
 
 
 def _weight(event: Event) -> int:

@@ -4,10 +4,11 @@ import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 
 import anyio
 
-from ..._tasks import task_group
+from ..._tasks import Wakeup, task_group
 from ...config import Settings
 from ...errors import SigStreamError, StreamConnectionError
 from ...signing import Credentials
@@ -17,6 +18,7 @@ from ._dialogue import Dialogue, Outgoing, Raw, ToolResult, Typed
 from ._events import Event, ToolCall, Usage
 from ._input import Prompt, PromptSetup
 from ._output import Output
+from ._unheard import Piece
 
 logger = logging.getLogger("sigstream.sonic")
 
@@ -26,20 +28,28 @@ _WILLING, _DEADLINE = 0.75, 0.95
 _PAUSE = 1.0
 
 
+@dataclass(slots=True)
+class Shared:
+    """What a conversation's sessions have in common."""
+
+    dialogue: Dialogue
+    emit: Callable[[Event], None]
+    outbox_changed: Wakeup
+    closing: bool = False
+
+
 class SonicSession:
     """Once `over` is set the next session takes the dialogue, and this one only says goodbye."""
 
-    def __init__(self, setup: PromptSetup, dialogue: Dialogue, emit: Callable[[Event], None]) -> None:
+    def __init__(self, setup: PromptSetup, shared: Shared) -> None:
         self._prompt = Prompt(setup)
-        self._dialogue = dialogue
-        self._emit = emit
+        self._shared, self._dialogue = shared, shared.dialogue
         self._own_calls: set[str] = set()
-        self._input_ended = False
-        self._last_output = 0.0
-        self.output = Output()
+        self._input_ended = self._idle = self._had_audio = False
         self.stream: EventStream | None = None
         self.credentials: Credentials | None = None
         self.started, self.over = anyio.Event(), anyio.Event()
+        self.event_at = anyio.current_time()
         self.error: SigStreamError | None = None
         self.finished = False  # with the whole conversation
 
@@ -60,12 +70,26 @@ class SonicSession:
             else:
                 self.error = error
         finally:
-            self._retire()
+            self.retire()
             self.started.set()
 
     @property
     def accepted(self) -> bool:
         return bool(self.stream and self.stream.accepted)
+
+    def offer(self, piece: Piece, now: float) -> bool:
+        """Send audio in the caller's own turn, if nothing waits in front of it."""
+        if not self._idle or self._dialogue.outbox or not self.stream:
+            return False
+        if sent := self.stream.writer.offer(wrap_chunk(self._prompt.audio(piece.pcm))):
+            self._dialogue.unheard.add(piece, now)
+            self._had_audio = True
+        return sent
+
+    def retire(self) -> None:
+        self._idle = False
+        self.over.set()
+        self._shared.outbox_changed.notify()
 
     def _life(self, limit: float, earlier: Credentials | None) -> float:
         # If the source gave the same credentials again, another early session would gain nothing.
@@ -74,63 +98,64 @@ class SonicSession:
             return min(limit, left) if left > 0 else limit
         return limit
 
-    def _retire(self) -> None:
-        self.over.set()
-        self._dialogue.outbox_changed.notify()
-
     async def _retire_in_time(self, life: float) -> None:
         dialogue, pause = self._dialogue, min(_PAUSE, life / 40)
         with anyio.move_on_after(life * _DEADLINE):
             await anyio.sleep(life * _WILLING)
             while (
-                not self.output.between_turns
-                or dialogue.awaits_reply
-                or anyio.current_time() < self._last_output + pause
+                not dialogue.output.turn_ended
+                or dialogue.busy(now := anyio.current_time())
+                or now < dialogue.quiet_since + pause
             ):
                 await anyio.sleep(pause / 4)
         if not self._input_ended:
-            self._retire()
+            self.retire()
 
     async def _listen(self, stream: EventStream) -> None:
         async for frame in stream:
             if (message := unwrap_chunk(frame)) is None:
                 continue
+            self.event_at = anyio.current_time()
             if self.over.is_set():
                 # The next session hears the same audio, so a reply from this one would be a repeat.
-                events: list[Event] = [each for each in Output().read(message) if isinstance(each, Usage)]
+                events: list[Event] = []
+                for usage in (each for each in Output().read(message) if isinstance(each, Usage)):
+                    self._dialogue.usage += usage
+                    events.append(usage)
             else:
-                replies, events = self.output.replies, self.output.read(message)
-                if self.output.replies > replies:
-                    self._dialogue.reply_began()
+                events = self._dialogue.receive(message, self.event_at)
             for event in events:
                 if isinstance(event, ToolCall):
                     self._own_calls.add(event.id)
-                if not isinstance(event, Usage):
-                    self._last_output = anyio.current_time()
-                self._emit(event)
+                self._shared.emit(event)
 
     async def _feed(self, stream: EventStream) -> None:
-        dialogue = self._dialogue
+        shared, dialogue = self._shared, self._dialogue
 
         async def send(events: list[bytes]) -> None:
             for event in events:
                 await stream.writer.send_frame(wrap_chunk(event))
 
         with suppress(SigStreamError):  # the listener gets the same error
-            await send(self._prompt.opening(dialogue.transcript))
-            while not self.over.is_set() and (dialogue.outbox or not dialogue.closing):
+            await send(self._prompt.opening(dialogue.transcript.turns(as_history=True)))
+            while not self.over.is_set() and (dialogue.outbox or not shared.closing):
                 if dialogue.outbox:
-                    await send(self._events_for(dialogue.take()))
+                    item = dialogue.take(anyio.current_time())
+                    shared.outbox_changed.notify()
+                    await send(self._events_for(item))
                 else:
-                    await dialogue.outbox_changed.wait()
+                    self._idle = True
+                    await shared.outbox_changed.wait()
+                    self._idle = False
             self._input_ended = True
-            await send(self._prompt.closing())
+            await send(self._prompt.closing(self._had_audio))
             await stream.end()
 
     def _events_for(self, item: Outgoing) -> list[bytes]:
         match item:
-            case bytes():
-                return [self._prompt.audio(item)]
+            case Piece(pcm):
+                self._had_audio = True
+                return [self._prompt.audio(pcm)]
             case Typed(text):
                 return self._prompt.user_text(text)
             case ToolResult(call, content) if call.id in self._own_calls:
