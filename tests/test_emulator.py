@@ -150,7 +150,10 @@ def replace(old, new):
         (lambda prompt, events: events[:-1], "without promptEnd and sessionEnd"),
         (lambda prompt, events: events[:-3] + events[-2:], "must be closed"),
         (lambda prompt, events: events[:2] + events[5:], "SYSTEM block comes first"),
-        (lambda prompt, events: [*events[:5], events[8], *events[5:8]], "History must come before"),
+        (
+            lambda prompt, events: [*events[:5], events[8], events[5].replace(b"USER", b"ASSISTANT")],
+            "History must come before",
+        ),
         (lambda prompt, events: events[:8] + events[5:8], "only once"),
         (lambda prompt, events: events[:8] + events[9:], "not open"),
         (lambda prompt, events: events[:9] + prompt.tool_result("unknown", "{}"), "toolUseId"),

@@ -30,6 +30,7 @@ def register(add_parser: AddParser) -> None:
     add("--private-key", metavar="PEM", help="its key, if that is in another file")
     add("--key", action="append", default=[], metavar="ID:SECRET", help="a made-up key to accept; repeatable")
     add("--no-recognizer", action="store_true", help="verify streams, and send no results")
+    add("--realistic", action="store_true", help="keep the services' own timing and order of events")
     add("--limit", action="append", default=[], metavar="NAME=VALUE", help="such as idle=5 or streams=100")
 
 
@@ -77,6 +78,7 @@ async def _run(options: argparse.Namespace) -> None:
         except OSError as error:
             raise ConfigurationError(f"The certificate or its key could not be loaded: {error}") from error
     emulator = Emulator(host=options.host, port=options.port, keys=keys, tls=tls, limits=limits, record=False)
+    emulator.realistic = options.realistic
     if options.no_recognizer:
         emulator.recognizer = None
     else:

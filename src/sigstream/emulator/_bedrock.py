@@ -1,24 +1,28 @@
 """Bedrock's bidirectional stream, and Nova Sonic on it."""
 
-import json
+import math
 from array import array
-from base64 import b64encode
 from typing import Any
-from uuid import uuid4
+
+import anyio
 
 from .._json import load_base64, load_object
+from .._tasks import Wakeup
 from ..audio import samples, to_pcm
 from ..codec import Message
 from ..errors import ServiceError
 from ._behaviour import Behaviour, Context
-from ._call import Call, chunk_event
+from ._call import Call
 from ._listening import Listening
-from ._nova_grammar import Grammar, Violation
+from ._nova_grammar import Grammar, Heard, Violation
+from ._nova_output import Output
+from ._nova_paced import PacedTurns
+from ._nova_turns import Turns
 from ._recognizer import Hypothesis, Word
 
 _MAX_CHUNK = 1_000_000
 _KEPT_SECONDS = 40
-_AUDIO_PIECE = 3840
+_HISTORY_WAIT = 0.5  # for the ASSISTANT block that would make typed text history
 
 
 class Bidirectional(Behaviour):
@@ -47,14 +51,13 @@ class Nova(Bidirectional):
 
     def __init__(self, call: Call, context: Context) -> None:
         super().__init__(call, context)
-        self.grammar = Grammar(self.limits)
+        self.grammar = Grammar(self.limits, needs_audio=context.realistic)
+        self.output = Output(call, self.grammar)
+        self.turns = PacedTurns(self.output, call) if context.realistic else Turns(self.output)
         self.unanswered = {"text": 0, "tool": 0}
-        self._ids = {"sessionId": str(uuid4()), "completionId": str(uuid4())}
-        self._started = False
         self._listening: Listening | None = None
         self._recent = bytearray()
-        self._totals = {side: {"speechTokens": 0, "textTokens": 0} for side in ("input", "output")}
-        self._open_audio: str | None = None
+        self._set_up_changed = Wakeup()
 
     def deadlines(self) -> list[tuple[float, ServiceError]]:
         too_long = ServiceError(
@@ -64,17 +67,36 @@ class Nova(Bidirectional):
         waiting = [] if self.call.ended or self.stalled else [(self.heard_at + self.limits.nova_idle, idle)]
         return [(self.opened_at + self.limits.nova_session, too_long), *waiting]
 
+    async def run(self) -> None:
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(self.turns.run)
+            await self._answer_early_text()
+
+    async def _answer_early_text(self) -> None:
+        """A client that types before it opens its audio may send nothing more until it has a reply."""
+        while not self.grammar.live:
+            with anyio.move_on_after(_HISTORY_WAIT if self.grammar.undecided else None) as waiting:
+                await self._set_up_changed.wait()
+            if waiting.cancelled_caught:
+                for heard in self.grammar.decide():
+                    await self._take(heard)
+                self.input_changed.notify()
+
     async def on_chunk(self, body: dict[str, Any]) -> None:
+        if not self.grammar.live:
+            self._set_up_changed.notify()
         try:
-            heard = self.grammar.read(body)
+            found = self.grammar.read(body)
         except Violation as violation:
             raise self.invalid(f"Invalid input request: {violation}") from None
-        if heard is None:
-            return
+        for heard in found:
+            await self._take(heard)
+
+    async def _take(self, heard: Heard) -> None:
         if heard.kind != "audio":
             self.unanswered[heard.kind] += 1
             if heard.kind == "text" and self.context.recognizer:
-                await self.reply(heard.content, None, finish=True)
+                await self.turns.repeat_text(heard.content)
             return
         rate = self.grammar.input_rate
         self.note_audio(heard.content, len(heard.content) / (2 * rate))
@@ -91,111 +113,40 @@ class Nova(Bidirectional):
             raise self.invalid(f"Invalid input request: {violation}") from None
 
     async def after_script(self) -> None:
-        if self._started:
-            await self._emit("completionEnd", stopReason="END_TURN")
+        await self.output.end_completion()
 
     async def _parrot(self, found: list[tuple[int, Hypothesis]]) -> None:
         rate, now = self.grammar.input_rate, self.call.audio_seconds
-        for words in (list(words) for _, (words, partial) in found if words and not partial):
+        hypotheses = [(list(words), partial) for _, (words, partial) in found if words]
+        if not hypotheses:
+            await self.turns.hear_nothing()
+        for words, partial in hypotheses:
+            if partial:
+                await self.turns.hear_partial(words)
+                continue
             start, end = (
                 max(0, len(self._recent) - 2 * round((now - time) * rate))
                 for time in (words[0].start_time, words[-1].end_time)
             )
-            await self.transcript(words, False, 0, {})
             audio = _resample(bytes(self._recent[start:end]), rate, self.grammar.output_rate)
-            await self.reply(" ".join(word.text for word in words), audio, finish=True)
-
-    async def _emit(self, name: str, **fields: Any) -> None:
-        if not self._started:
-            self._started = True
-            await self._emit("completionStart")
-        common = self._ids | {"promptName": self.grammar.prompt_name}
-        await self.call.send(chunk_event({"event": {name: common | fields}}))
-
-    async def _text(self, role: str, stage: str, text: str, stop_reason: str) -> None:
-        block = str(uuid4())
-        await self._emit(
-            "contentStart",
-            contentId=block,
-            type="TEXT",
-            role=role,
-            additionalModelFields=json.dumps({"generationStage": stage}),
-            textOutputConfiguration={"mediaType": "text/plain"},
-        )
-        await self._emit("textOutput", contentId=block, content=text)
-        await self._emit("contentEnd", contentId=block, type="TEXT", stopReason=stop_reason)
+            await self.turns.repeat_speech(words, audio)
 
     async def transcript(
         self, words: list[Word], partial: bool, channel: int, fields: dict[str, Any]
     ) -> None:
-        await self._text("USER", "FINAL", " ".join(word.text for word in words), "PARTIAL_TURN")
-
-    async def reply(self, text: str, audio: bytes | None, *, finish: bool) -> None:
-        rate = self.grammar.output_rate
-        audio = bytes(rate // 5) if audio is None else audio
-        await self._text("ASSISTANT", "SPECULATIVE", text, "PARTIAL_TURN")
-        self._open_audio = block = str(uuid4())
-        configuration = {"mediaType": "audio/lpcm", "sampleRateHertz": rate, "sampleSizeBits": 16}
-        configuration |= {"channelCount": 1, "encoding": "base64"}
-        await self._emit(
-            "contentStart",
-            contentId=block,
-            type="AUDIO",
-            role="ASSISTANT",
-            audioOutputConfiguration=configuration,
-        )
-        for at in range(0, len(audio), _AUDIO_PIECE):
-            await self._emit(
-                "audioOutput", contentId=block, content=b64encode(audio[at : at + _AUDIO_PIECE]).decode()
-            )
-        if finish:
-            await self._close_audio("END_TURN")
-            await self._text("ASSISTANT", "FINAL", text, "END_TURN")
-
-    async def _close_audio(self, stop_reason: str) -> None:
-        block, self._open_audio = self._open_audio, None
-        if block:
-            await self._emit("contentEnd", contentId=block, type="AUDIO", stopReason=stop_reason)
-
-    async def barge_in(self, spoken: str) -> None:
-        await self._close_audio("PARTIAL_TURN")
-        if spoken:
-            await self._text("ASSISTANT", "FINAL", spoken, "PARTIAL_TURN")
-        await self._text("ASSISTANT", "FINAL", '{ "interrupted" : true }', "INTERRUPTED")
-
-    async def tool_call(self, name: str, arguments: str) -> None:
-        block, call_id = str(uuid4()), str(uuid4())
-        self.grammar.tool_use_ids.add(call_id)
-        configuration = {"mediaType": "application/json"}
-        await self._emit(
-            "contentStart",
-            contentId=block,
-            type="TOOL",
-            role="TOOL",
-            toolUseOutputConfiguration=configuration,
-        )
-        await self._emit("toolUse", contentId=block, toolUseId=call_id, toolName=name, content=arguments)
-        await self._emit("contentEnd", contentId=block, type="TOOL", stopReason="TOOL_USE")
-
-    async def usage(self, delta: dict[str, dict[str, int]]) -> None:
-        for side, tokens in delta.items():
-            for kind, count in tokens.items():
-                self._totals[side][kind] += count
-        used, made = (sum(tokens.values()) for tokens in self._totals.values())
-        details = {"delta": delta, "total": self._totals}
-        await self._emit(
-            "usageEvent",
-            details=details,
-            totalInputTokens=used,
-            totalOutputTokens=made,
-            totalTokens=used + made,
-        )
+        await self.turns.transcript(words, partial)
 
 
 def _resample(pcm: bytes, rate: int, wanted: int) -> bytes:
     """By linear interpolation, which is enough for a parrot."""
-    values, output = samples(pcm), array("h")
-    for index in range((len(values) - 1) * wanted // rate):
-        at, part = divmod(index * rate, wanted)
-        output.append(values[at] + (values[at + 1] - values[at]) * part // wanted)
+    values, common = samples(pcm), math.gcd(rate, wanted)
+    step, phases = rate // common, wanted // common
+    output = array("h", bytes(2 * (max(0, len(values) - 1) * phases // step)))
+    for phase in range(phases):
+        at, part = divmod(phase * step, phases)
+        between = values[at::step]
+        if part:
+            pairs = zip(between, values[at + 1 :: step], strict=False)
+            between = array("h", [a + (b - a) * part // phases for a, b in pairs])
+        output[phase::phases] = between[: len(range(phase, len(output), phases))]
     return to_pcm(output)

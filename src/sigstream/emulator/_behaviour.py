@@ -20,6 +20,7 @@ class Context:
     limits: Limits
     recognizer: Callable[[int], Recognizer] | None
     record: bool
+    realistic: bool
     response: Response
 
 
@@ -48,6 +49,9 @@ class Behaviour:
 
     def check_request(self) -> None:
         """Raise the `ServiceError` that the service would."""
+
+    async def run(self) -> None:
+        """Work beside the reading of the input. It is cancelled when the stream ends."""
 
     async def on_event(self, message: Message) -> None:
         pass

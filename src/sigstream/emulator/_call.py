@@ -42,6 +42,7 @@ class Call:
     """
 
     def __init__(self, wire: Wire, response: Response) -> None:
+        self._wire = wire
         self._response = response
         self.transport = wire.transport
         self.path, _, query = wire.target.partition("?")
@@ -67,6 +68,11 @@ class Call:
 
     def __repr__(self) -> str:
         return f"<Call {self.path!r} over {self.transport}: {self.event_count} events>"
+
+    def drop(self) -> None:
+        """Close the stream's socket without a word, unless it has ended. Any thread may call this."""
+        if not self.closed.is_set():
+            self._wire.drop()
 
     async def send(self, message: Message | bytes) -> None:
         """Send an event, or bytes as they are. For use in a script's own steps."""

@@ -21,8 +21,8 @@ class _Http1Wire(Wire):
         self._link, self._h11 = link, connection
         self.unread = 0
 
-    async def _consumed(self) -> None:
-        self.unread = 0
+    async def _consumed(self, size: int) -> None:
+        self.unread -= size
         self.changed.notify()
 
     async def respond(self, status: int, headers: dict[str, str]) -> None:
@@ -115,5 +115,10 @@ def _head(status: int, headers: dict[str, str]) -> h11.Response:
 def _as_bytes(request: h11.Request) -> bytes:
     """For websockets, which must parse the request itself."""
     lines = [b"%b %b HTTP/%b" % (request.method, request.target, request.http_version)]
-    lines += [b"%b: %b" % field for field in request.headers.raw_items()]
+    seen: set[bytes] = set()
+    for name, value in request.headers.raw_items():
+        if name.lower() not in seen:
+            lines.append(b"%b: %b" % (name, value))
+        # Pipecat sends these twice. The service goes by the first, where websockets would refuse.
+        seen |= {name.lower()} & {b"sec-websocket-key", b"sec-websocket-version"}
     return b"\r\n".join([*lines, b"", b""])

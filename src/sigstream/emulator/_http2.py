@@ -36,9 +36,15 @@ class _Http2Wire(Wire):
     async def _flush(self) -> None:
         await self._link.write(self._h2.data_to_send())
 
-    async def _consumed(self) -> None:
-        self._h2.acknowledge_received_data(self.unacknowledged, self._id)
-        self.unacknowledged = 0
+    async def _consumed(self, size: int) -> None:
+        if not self.inbox:
+            self._h2.acknowledge_received_data(self.unacknowledged, self._id)
+            self.unacknowledged = 0
+        elif not self.input_closed:
+            # h2 would wait for half of the window, which at real time looks like a stall.
+            self._h2.increment_flow_control_window(size)
+            self._h2.increment_flow_control_window(size, self._id)
+            self.unacknowledged -= size
         await self._flush()
 
     async def respond(self, status: int, headers: dict[str, str]) -> None:

@@ -57,14 +57,21 @@ def _sample_rate(holder: dict[str, Any], name: str) -> int:
 class Grammar:
     """Unknown fields pass. Unknown events, and events out of order, do not."""
 
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Limits, *, needs_audio: bool) -> None:
+        self._needs_audio = needs_audio
         self._limits = limits
         self._expected = "sessionStart"
         self._prompt_name: object = None
         self._used_names: set[str] = set()
         self._open: dict[str, dict[str, Any]] = {}
-        self._texts: dict[str, str] = {}
-        self._has_system = self._has_history = self._live = False
+        self._texts: dict[str, list[str]] = {}
+        self._has_system = self._has_history = self._has_audio = False
+        # Interactive USER text before the audio, in its pieces. It is history if more history follows.
+        self._early: list[list[str]] = []
+        self.ready = False
+        """Whether the conversation has begun, by audio or by typed text."""
+        self.live = False
+        """Whether an audio block has been opened, after which no history may come."""
         self._history_size = 0
         self.tool_use_ids: set[str] = set()
         self.input_rate = self.output_rate = 0
@@ -74,14 +81,19 @@ class Grammar:
         return self._prompt_name
 
     @property
-    def ready(self) -> bool:
-        """Whether the set-up is over and the conversation has begun."""
-        return self._live
+    def undecided(self) -> bool:
+        """Whether the latest block is text that may be either a request or history."""
+        return bool(self._early) and not self._open
+
+    def decide(self) -> list[Heard]:
+        """Take such text as a request."""
+        early, self._early, self.ready = self._early, [], True
+        return [Heard("text", "".join(pieces)) for pieces in early]
 
     def check_end(self) -> None:
         _require(self._expected == "nothing", "The input ended without promptEnd and sessionEnd")
 
-    def read(self, message: dict[str, Any]) -> Heard | None:
+    def read(self, message: dict[str, Any]) -> list[Heard]:
         _require(len(events := _object(message, "event")) == 1, "A message holds exactly one event")
         (name,) = events
         body = _object(events, name)
@@ -106,16 +118,16 @@ class Grammar:
                 raise Violation(f"{name} needs a contentName")
             if name == "contentStart":
                 self._content_start(block, body)
-                return None
+                return self.decide() if self.live else []
             _require(block in self._open, f"{name} names a content block that is not open")
             return self._content_end(block) if name == "contentEnd" else self._content(name, block, body)
-        return None
+        return []
 
     def _session_start(self, body: dict[str, Any]) -> None:
-        inference = _object(body, "inferenceConfiguration")
+        inference = _object(body, "inferenceConfiguration") if "inferenceConfiguration" in body else {}
         for field in ("maxTokens", "topP", "temperature"):
             _require(
-                isinstance(inference.get(field), int | float),
+                isinstance(inference.get(field, 0), int | float),
                 f"inferenceConfiguration.{field} must be a number",
             )
         misplaced = "endpointingSensitivity" in body or "endpointingSensitivity" in inference
@@ -161,7 +173,8 @@ class Grammar:
             _require(
                 role == "USER" and not self._open, "There is one audio block at a time, and it is the USER's"
             )
-            self.input_rate, self._live = _sample_rate(body, "audioInputConfiguration"), True
+            self.input_rate = _sample_rate(body, "audioInputConfiguration")
+            self.live, self._has_audio = True, False
         elif kind == "TOOL":
             call_id = _object(body, "toolResultInputConfiguration").get("toolUseId")
             _require(role == "TOOL", "A tool result has the role TOOL")
@@ -175,15 +188,19 @@ class Grammar:
             _require(
                 _object(body, "textInputConfiguration").items() >= _PLAIN_TEXT.items(), "Text is text/plain"
             )
-            # AWS's guide marks history interactive, and working clients do not. Its place tells it apart.
-            history = role in ("USER", "ASSISTANT") and not self._live
-            _require(not self._live or (role == "USER" and interactive), "History must come before the audio")
-            _require(not history or self._has_history or role == "USER", "History must start with the USER")
-        self._has_system, self._has_history = True, self._has_history or history
+            _require(not self.live or role == "USER", "History must come before the audio")
+            _require(self._has_history or role != "ASSISTANT", "History must start with the USER")
+            self._has_history |= role == "USER"
+            # AWS's guide marks history interactive, as a request is. Only what follows tells them apart.
+            history = role == "ASSISTANT" or (role == "USER" and not interactive and not self.ready)
+            while history and self._early:
+                for piece in self._early.pop():
+                    self._count_history(piece)
+        self._has_system = True
         self._used_names.add(block)
-        self._open[block] = body | {"history": history}
+        self._open[block] = body | {"history": history, "size": 0}
 
-    def _content(self, name: str, block: str, body: dict[str, Any]) -> Heard | None:
+    def _content(self, name: str, block: str, body: dict[str, Any]) -> list[Heard]:
         start, content = self._open[block], body.get("content")
         _require(start["type"] == _CONTENT_EVENTS[name], f"{name} cannot go in a {start['type']} block")
         if not isinstance(content, str):
@@ -191,26 +208,33 @@ class Grammar:
         if name == "audioInput":
             pcm = load_base64(content)
             _require(len(pcm) % 2 == 0, "audioInput must hold whole 16-bit samples")
-            return Heard("audio", pcm)
+            self._has_audio |= bool(pcm)
+            return [Heard("audio", pcm)]
         if name == "toolResult":
             _require(_holds_object(content), "A toolResult must be a string that holds a JSON object")
         elif start["history"]:
-            size = len(content.encode(errors="replace"))
-            self._history_size += size
-            _require(
-                size <= self._limits.nova_text,
-                f"A textInput of history is over {self._limits.nova_text} bytes",
-            )
-            _require(self._history_size <= self._limits.nova_history, "The history is over its size limit")
-        self._texts[block] = self._texts.get(block, "") + content
-        _require(len(self._texts[block]) <= _MAX_TEXT, "The block holds too much text")
-        return None
+            self._count_history(content)
+        pieces = self._texts.setdefault(block, [])
+        pieces += [content] if content else []
+        start["size"] += len(content)
+        _require(start["size"] <= _MAX_TEXT, "The block holds too much text")
+        return []
 
-    def _content_end(self, block: str) -> Heard | None:
-        start, text = self._open.pop(block), self._texts.pop(block, None)
+    def _count_history(self, piece: str) -> None:
+        size, most = len(piece.encode(errors="replace")), self._limits.nova_text
+        self._history_size += size
+        _require(size <= most, f"A textInput of history is over {most} bytes")
+        _require(self._history_size <= self._limits.nova_history, "The history is over its size limit")
+
+    def _content_end(self, block: str) -> list[Heard]:
+        start, pieces = self._open.pop(block), self._texts.pop(block, None)
         if start["type"] == "AUDIO":
-            return None
-        _require(text is not None, "A text or tool block needs content")
+            _require(self._has_audio or not self._needs_audio, "The audio block ended with no audio in it")
+            return []
+        if pieces is None:
+            raise Violation("A text or tool block needs content")
         if start["type"] == "TOOL":
-            return Heard("tool", text)
-        return Heard("text", text) if start["role"] == "USER" and not start["history"] else None
+            return [Heard("tool", "".join(pieces))]
+        if start["role"] == "USER" and start.get("interactive"):
+            self._early.append(pieces)
+        return self.decide() if self.ready else []

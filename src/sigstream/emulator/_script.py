@@ -149,16 +149,16 @@ class Script:
 
     def reply(self, text: str, audio: bytes | None = None, *, finish: bool = True) -> Self:
         """Nova: planned text, audio (by default a moment's silence) and, if `finish`, the turn's end."""
-        return self._as_nova(lambda nova: nova.reply(text, audio, finish=finish))
+        return self._as_nova(lambda nova: nova.turns.reply(text, audio, finish=finish))
 
     def barge_in(self, spoken: str = "") -> Self:
         """Nova: the user interrupts the reply, of which `spoken` had been said."""
-        return self._as_nova(lambda nova: nova.barge_in(spoken))
+        return self._as_nova(lambda nova: nova.turns.barge_in(spoken))
 
     def tool_call(self, name: str, arguments: Mapping[str, Any] | str) -> Self:
         """Nova: call a tool. Arguments in a string are sent as they are."""
         content = arguments if isinstance(arguments, str) else json.dumps(arguments)
-        return self._as_nova(lambda nova: nova.tool_call(name, content))
+        return self._as_nova(lambda nova: nova.output.tool_use(name, content))
 
     def usage(
         self,
@@ -173,7 +173,7 @@ class Script:
             "input": {"speechTokens": input_speech_tokens, "textTokens": input_text_tokens},
             "output": {"speechTokens": output_speech_tokens, "textTokens": output_text_tokens},
         }
-        return self._as_nova(lambda nova: nova.usage(delta))
+        return self._as_nova(lambda nova: nova.output.usage(delta))
 
     def _as_nova(self, action: Callable[[Nova], Awaitable[None]]) -> Self:
         async def step(behaviour: Behaviour) -> None:

@@ -32,6 +32,7 @@ from ._wire import Gone, Link, Wire
 _HANDSHAKE_SECONDS = 10.0
 _SPARE_CONNECTIONS = 100
 _REGION = "us-east-1"
+_TRUST_VARIABLES = ("AWS_CA_BUNDLE", "SSL_CERT_FILE")  # clients built on awscrt read only the second
 
 
 class Emulator:
@@ -47,6 +48,7 @@ class Emulator:
             With None, a stream that has no script gets no results.
         clock_offset: seconds by which the emulator's clock is ahead.
         record: keep `calls`. Turn it off for an emulator that runs for long.
+        realistic: keep the services' own timing and order of events, and do not answer at once.
     """
 
     api_key = "emulator-api-key"
@@ -62,11 +64,13 @@ class Emulator:
         limits: Limits | None = None,
         clock_offset: float = 0.0,
         record: bool = True,
+        realistic: bool = False,
     ) -> None:
         self.keys = dict(keys or {"EMULATORKEYID": "emulator-secret"})
         self.recognizer = recognizer
         self.limits = limits or Limits()
         self.clock_offset = clock_offset
+        self.realistic = realistic
         self.calls: list[Call] = []
         self.url = ""
         self.ca_bundle: str | None = None
@@ -75,7 +79,8 @@ class Emulator:
         self._tls = tls
         self._record = record
         self._scenarios: deque[Scenario] = deque()
-        self._connections = self._streams = 0
+        self._connections = 0
+        self._open: set[Call] = set()
         self._running: AbstractAsyncContextManager[None] | None = None
         self._thread = ExitStack()
 
@@ -103,7 +108,7 @@ class Emulator:
             "AWS_DEFAULT_REGION": _REGION,  # the only one that boto3 reads
             "AWS_ACCESS_KEY_ID": self.credentials.access_key_id,
             "AWS_SECRET_ACCESS_KEY": self.credentials.secret_access_key,
-        } | ({"AWS_CA_BUNDLE": self.ca_bundle} if self.ca_bundle else {})
+        } | (dict.fromkeys(_TRUST_VARIABLES, self.ca_bundle) if self.ca_bundle else {})
 
     def script(self, *, times: int | None = 1) -> Script:
         """Queue a script for the next `times` streams, or with None for all that follow.
@@ -114,6 +119,13 @@ class Emulator:
             raise ConfigurationError(f"times is 1 or more, or None, not {times!r}")
         self._scenarios.append(scenario := Scenario(times))
         return Script(scenario)
+
+    def drop(self) -> int:
+        """Close the socket of every open stream without a word, and count them. Any thread may call this."""
+        calls = self._open.copy()
+        for call in calls:
+            call.drop()
+        return len(calls)
 
     async def __aenter__(self) -> Self:
         self._running = self._run()
@@ -208,19 +220,21 @@ class Emulator:
         call = Call(wire, response)
         if self._record:
             self.calls.append(call)
-        context = Context(self.limits, self.recognizer, self._record, response)
-        self._streams += 1
+        context = Context(self.limits, self.recognizer, self._record, self.realistic, response)
+        self._open.add(call)
         try:
             with wire.scope:
                 await Stream(wire, call, context, Access(self.keys, self.api_key)).serve(self._admit)
+            if wire.dropped:
+                raise Gone
         finally:
-            self._streams -= 1
+            self._open.remove(call)
             call.closed.set()
             result = f"refused: {call.error}" if call.error else "complete" if call.ended else "cut"
             logger.info("%s over %s, %d events, %s", call.path, call.transport, call.event_count, result)
 
     def _admit(self) -> Scenario | None:
-        if self._streams > self.limits.streams:
+        if len(self._open) > self.limits.streams:
             raise ServiceError(
                 "LimitExceededException", f"The limit is {self.limits.streams} streams at once", 429
             )

@@ -1,6 +1,7 @@
 """Serving one request: verify it, pick its behaviour, and check every event."""
 
 import logging
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -26,6 +27,7 @@ logger = logging.getLogger("sigstream.emulator")
 _MODEL_PATH = re.compile(r"/model/([^/]+)/([a-z-]+)")
 _RESPONSE_ONLY = ("converse-stream", "invoke-with-response-stream")
 _MAX_PRESIGNED_SECONDS = 300
+_PACED_READ = 8192  # so that a client which is held back sees steady progress
 
 
 @dataclass(frozen=True, slots=True)
@@ -165,6 +167,7 @@ class Stream:
     async def _converse(self) -> None:
         async with task_group() as timers:
             timers.start_soon(self._keep_time)
+            timers.start_soon(self._behaviour.run)
             async with anyio.create_task_group() as tasks:
                 if self._scenario:
                     tasks.start_soon(self._scenario.play, self._behaviour)
@@ -174,7 +177,7 @@ class Stream:
                 self._call.ended = True
                 self._behaviour.input_changed.notify()
                 await self._behaviour.on_end()
-            await self._behaviour.after_script()
+        await self._behaviour.after_script()
 
     async def _keep_time(self) -> None:
         while True:
@@ -185,7 +188,7 @@ class Stream:
 
     async def _read_events(self) -> None:
         decoder, last = Decoder(max_frame_size=self._context.limits.frame_size), False
-        while data := await self._wire.receive():
+        while data := await self._wire.receive(_PACED_READ if self._context.realistic else math.inf):
             for frame in decoder.feed(data):
                 if self._behaviour.stalled:
                     await anyio.sleep_forever()

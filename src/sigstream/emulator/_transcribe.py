@@ -27,6 +27,7 @@ _ENCODINGS = {"pcm": "pcm", "g711-ulaw": "mulaw", "g711-alaw": "alaw"} | {
     name: name for name in ("flac", "ogg-opus", "g729")
 }
 _MAX_COMPRESSED = 64 << 20
+_CATCH_UP = 1.0  # audio that may be taken at once after a pause, so that jitter leaves no lasting lag
 
 
 class Transcribe(Behaviour):
@@ -43,6 +44,7 @@ class Transcribe(Behaviour):
         self._session_ended = False
         self._format = AudioFormat(16_000)
         self._converter: Converter | None = None
+        self._busy_until = self.opened_at
 
     def check_request(self) -> None:
         options = {name: value for name, value in self.call.options.items() if value != "false"}
@@ -131,6 +133,8 @@ class Transcribe(Behaviour):
         if self.call.audio_seconds + seconds > self.limits.duration:
             raise super().deadlines()[0][1]
         if data:
+            if self.context.realistic:
+                await self._take_time(seconds)
             self.note_audio(data, seconds)
         if self.context.recognizer is None:
             return
@@ -143,6 +147,14 @@ class Transcribe(Behaviour):
             raise self.invalid(
                 f"The emulator recognises up to {_MAX_COMPRESSED >> 20} MiB of compressed audio"
             )
+
+    async def _take_time(self, seconds: float) -> None:
+        """Nothing is read meanwhile, so a client that sends faster is held back."""
+        now = anyio.current_time()
+        self._busy_until = max(self._busy_until, now - _CATCH_UP) + seconds
+        if self._busy_until > now:
+            self.heard_at = self._busy_until
+            await anyio.sleep_until(self._busy_until)
 
     async def _recognize(self, pcm: bytes) -> None:
         assert self.context.recognizer

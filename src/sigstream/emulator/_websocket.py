@@ -25,8 +25,8 @@ class _WebSocketWire(Wire):
     async def flush(self) -> None:
         await self._link.write(b"".join(self._protocol.data_to_send()))
 
-    async def _consumed(self) -> None:
-        self.unread = 0
+    async def _consumed(self, size: int) -> None:
+        self.unread -= size
         self.changed.notify()
 
     async def respond(self, status: int, headers: dict[str, str]) -> None:

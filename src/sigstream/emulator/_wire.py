@@ -1,10 +1,14 @@
 """The server's side of one request, whatever the transport."""
 
+import math
+import threading
 from abc import ABC, abstractmethod
 from collections import deque
 from typing import ClassVar, Literal
 
 import anyio
+import anyio.from_thread
+import anyio.lowlevel
 
 from .._tasks import Wakeup
 from ..transport import Socket
@@ -45,18 +49,29 @@ class Wire(ABC):
         self.inbox: deque[bytes] = deque()
         self.input_closed = False
         self.scope = anyio.CancelScope()  # cancelled when the client leaves
+        self.dropped = False
+        self._loop, self._thread = anyio.lowlevel.current_token(), threading.get_ident()
 
-    async def receive(self) -> bytes:
-        """All that has arrived; empty once the client has closed its side."""
+    def drop(self) -> None:
+        """From any thread."""
+        self.dropped = True
+        if threading.get_ident() == self._thread:
+            self.scope.cancel()
+        else:
+            anyio.from_thread.run_sync(self.scope.cancel, token=self._loop)
+
+    async def receive(self, enough: float = math.inf) -> bytes:
+        """What has arrived, until there is `enough`; empty once the client has closed its side."""
         while not self.inbox and not self.input_closed:
             await self.changed.wait()
-        data = b"".join(self.inbox)
-        self.inbox.clear()
-        await self._consumed()
-        return data
+        data = bytearray()
+        while self.inbox and len(data) < enough:
+            data += self.inbox.popleft()
+        await self._consumed(len(data))
+        return bytes(data)
 
     @abstractmethod
-    async def _consumed(self) -> None: ...
+    async def _consumed(self, size: int) -> None: ...
 
     @abstractmethod
     async def respond(self, status: int, headers: dict[str, str]) -> None: ...
