@@ -1,5 +1,7 @@
 """The services' own timing and order, on a virtual clock."""
 
+from types import SimpleNamespace
+
 import anyio
 import pytest
 
@@ -7,6 +9,7 @@ from sigstream import transcribe
 from sigstream.emulator import Emulator, Hypothesis, Limits, Word
 from sigstream.errors import ServiceError, StreamConnectionError
 from tests.support import virtual
+from tests.support.programs import COMMAND, running
 from tests.support.raw_nova import raw_nova
 from tests.support.sound import Levels, level
 
@@ -195,3 +198,26 @@ async def test_a_test_can_drop_a_stream_that_has_no_script(transport, in_thread)
             async with emulator:
                 await check(emulator)
     assert emulator.drop() == 0
+
+
+@pytest.mark.anyio
+async def test_text_and_audio_name_their_role():
+    async with Emulator(recognizer=Levels) as emulator, raw_nova(emulator) as client:
+        await saying((7, 0.05), (0, 0.05))(client)
+    assert [(name, body["role"]) for _, name, body in client.events if name.endswith("Output")] == [
+        ("textOutput", "USER"),
+        ("textOutput", "ASSISTANT"),
+        ("audioOutput", "ASSISTANT"),
+        ("textOutput", "ASSISTANT"),
+    ]
+
+
+@pytest.mark.anyio
+async def test_serve_takes_the_switch():
+    with running(*COMMAND, "serve", "--realistic", "--no-recognizer") as process:
+        url = process.stdout.readline().decode().strip().partition("=")[2]
+        served = SimpleNamespace(settings=Emulator().settings | {"endpoint_url": url})
+        with pytest.raises((ExceptionGroup, ServiceError)) as caught:
+            async with raw_nova(served) as client:
+                await saying()(client)
+    assert "no audio in it" in repr(caught.value)

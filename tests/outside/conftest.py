@@ -7,6 +7,7 @@ import threading
 
 import pytest
 
+from tests.outside.frameworks import Frameworks
 from tests.support.programs import running
 from tests.support.streams import SHARED
 
@@ -40,3 +41,8 @@ def referee(tmp_path_factory):
         yield started
         process.kill()
         started.reader.join()
+
+
+@pytest.fixture(scope="session")
+def frameworks(tmp_path_factory):
+    return Frameworks(tmp_path_factory.mktemp("home"))

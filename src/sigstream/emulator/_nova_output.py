@@ -92,9 +92,7 @@ class Output:
             role="TOOL",
             toolUseOutputConfiguration={"mediaType": "application/json"},
         )
-        await self._emit(
-            "toolUse", contentId=block, role="TOOL", toolUseId=call_id, toolName=name, content=arguments
-        )
+        await self._emit("toolUse", contentId=block, toolUseId=call_id, toolName=name, content=arguments)
         await self._emit("contentEnd", contentId=block, type="TOOL", stopReason="TOOL_USE")
 
     async def usage(self, delta: dict[str, dict[str, int]]) -> None:

@@ -22,6 +22,7 @@ _THINKING = 0.5  # speech that resumes within this time belongs to the same requ
 _WORD_SECONDS = 0.3  # of the silence that stands in for a voice
 _LONGEST_SILENCE = 60.0
 _LONGEST_REQUEST = 60.0  # the parrot repeats the end of a longer one
+_BACKLOG = 20.0  # of sending, beyond which a client that keeps typing is held back
 _FALSE_START = 5.0  # audio after which a partial result that led nowhere is given up
 _SENTENCE_BREAK = re.compile(r"(?<=[.!?])\s+|(?<=[\u3002\uff01\uff1f])")
 
@@ -126,6 +127,7 @@ class PacedTurns(Turns):
         self._at(anyio.current_time() + _THINKING, self._repeat_request)
 
     async def repeat_text(self, text: str) -> None:
+        await self._done_until(self._sent_until - _BACKLOG)
         self._lay_out(self._sentences(text, None), finish=True)
 
     async def _repeat_request(self) -> None:
