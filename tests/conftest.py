@@ -1,12 +1,15 @@
+import math
 import os
 
 import pytest
 import trustme
 
+from sigstream import transcribe
 from sigstream.cli import main
 from sigstream.emulator import Emulator
 from sigstream.stream import _retry
 from tests.support.peers import Peer
+from tests.support.streams import collect
 
 SWITCHES = {
     "outside": "also run the tests that need ../shared, Node and system programs",
@@ -62,6 +65,20 @@ def emulator():
 def aws(emulator, transport):
     """The keywords that point a service's `open` at the emulator, on each transport."""
     return emulator.settings | {"transport": transport}
+
+
+@pytest.fixture
+def sent(emulator):
+    """Transcribes audio, and gives the rate and the samples that the service got."""
+
+    async def run(audio, opener=transcribe.open, **options):
+        async with opener(
+            audio=audio, language_code="en-US", speed=math.inf, **options, **emulator.settings
+        ) as session:
+            await collect(session)
+        return int(emulator.calls[-1].options["sample-rate"]), bytes(emulator.calls[-1].audio)
+
+    return run
 
 
 @pytest.fixture(scope="session")

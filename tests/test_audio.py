@@ -14,7 +14,7 @@ import pytest
 
 from sigstream import AudioError, ConfigurationError, transcribe
 from sigstream.audio import Microphone
-from sigstream.audio._files import Needs
+from sigstream.audio._needs import Needs
 from sigstream.audio._source import open_source
 from sigstream.emulator import Emulator
 from tests.support import virtual
@@ -34,20 +34,6 @@ FORMATS = [
     ("webm", "libopus"),
     ("aiff", "pcm_s16be"),
 ]
-
-
-@pytest.fixture
-def sent(emulator):
-    """Transcribes audio, and gives the rate and the samples that the service got."""
-
-    async def run(audio, opener=transcribe.open, **options):
-        async with opener(
-            audio=audio, language_code="en-US", speed=math.inf, **options, **emulator.settings
-        ) as session:
-            await collect(session)
-        return int(emulator.calls[-1].options["sample-rate"]), bytes(emulator.calls[-1].audio)
-
-    return run
 
 
 @pytest.fixture
@@ -207,8 +193,6 @@ async def test_other_mistakes(sent, tmp_path):
     ]:
         with pytest.raises(AudioError, match=cause):
             await sent(audio)
-    with pytest.raises(AudioError, match="pass the file itself"):
-        await sent([CLEAN], sample_rate=16_000)
     with pytest.raises(ConfigurationError, match="not int"):
         await sent(5)
 

@@ -33,6 +33,11 @@ STEREO = BASIC | {"enable-channel-identification": "true", "number-of-channels":
             {"sample-rate": "16000", "media-encoding": "pcm", "identify-language": "true"}
             | {"language-options": "en-US,de-DE", "preferred-language": "de-DE"},
         ),
+        (
+            IDENTIFY | {"vocabulary_name": "a", "vocabulary_names": ["b"], "vocabulary_filter_name": "c"},
+            {"sample-rate": "16000", "media-encoding": "pcm", "identify-language": "true"}
+            | {"language-options": "en-US,de-DE", "vocabulary-names": "b,a", "vocabulary-filter-names": "c"},
+        ),
     ],
 )
 async def test_options_on_the_wire(emulator, aws, keywords, options):
@@ -93,6 +98,7 @@ async def test_odd_text_is_refused_in_a_header_and_escaped_in_a_query(emulator, 
         ),
         (transcribe.open_call_analytics, {"channel_definitions": [{"channel_id": 0}]}, "exactly two"),
         (transcribe.open_scribe, {}, "resource_access_role_arn"),
+        (transcribe.open_scribe, {"channels": 2}, "only with channel_definitions"),
         (
             transcribe.open_scribe,
             {"resource_access_role_arn": "a", "post_stream_analytics_settings": {}, "transport": "websocket"},

@@ -92,6 +92,45 @@ def encode(pcm, container, codec, rate=16_000, channels=1, video=False):
     return file.getvalue()
 
 
+def recording(container, codec, *tracks, default=None, options=None, rate=16_000):
+    """A file with mono tracks, each a list of (start in seconds, samples)."""
+    file = io.BytesIO()
+    with av.open(file, "w", format=container, options=options) as output:
+        streams = [output.add_stream(codec, rate=rate, layout="mono") for _ in tracks]
+        if default is not None:
+            streams[default].disposition = av.stream.Disposition.default
+        packets = []
+        for stream, parts in zip(streams, tracks, strict=True):
+            pcm, own = b"".join(part for _, part in parts), []
+            for at in range(0, len(pcm), rate // 25):
+                frame = av.AudioFrame("s16", "mono", len(piece := pcm[at : at + rate // 25]) // 2)
+                frame.sample_rate, frame.pts = rate, at // 2
+                memoryview(frame.planes[0])[: len(piece)] = piece
+                own += stream.encode(frame)
+            for packet in [*own, *stream.encode(None)]:
+                time, before, shift = packet.pts * packet.time_base, 0, parts[0][0]
+                for start, part in parts:
+                    shift, before = start - before if time >= before else shift, before + len(part) / 2 / rate
+                packet.pts = packet.dts = packet.pts + round(shift / packet.time_base)
+                packets.append(packet)
+        output.mux(sorted(packets, key=lambda packet: packet.pts * packet.time_base))
+    return file.getvalue()
+
+
+def sounding(pcm, rate):
+    """The spans, in seconds, in which there is sound."""
+    step, spans, at = rate // 25, [], 0
+    loud = (max(array("h", pcm[at : at + step])) > 2000 for at in range(0, len(pcm) - 1, step))
+    for is_loud, run in groupby(loud):
+        start, at = at, at + len(list(run))
+        spans += [start / 50, at / 50] * is_loud
+    return spans
+
+
+def pieces(data, size=1000):
+    return [data[at : at + size] for at in range(0, len(data), size)]
+
+
 class Pipe(io.RawIOBase):
     """Bytes that cannot be sought, and that come a few at a time."""
 

@@ -4,9 +4,10 @@ from ._devices import Microphone, Speaker
 from ._feed import Destination as Destination
 from ._feed import Feed as Feed
 from ._feed import keep_alive_gap as keep_alive_gap
-from ._files import Needs as Needs
 from ._files import read_recording as read_recording
 from ._input import Input as Input
+from ._needs import Needs as Needs
+from ._needs import encoding_named as encoding_named
 from ._pcm import LINEAR as LINEAR
 from ._pcm import AudioFormat as AudioFormat
 from ._pcm import Buffer as Buffer

@@ -11,8 +11,7 @@ import anyio
 from .._extras import require
 from .._threads import in_thread
 from ..errors import AudioError
-from ._input import logger
-from ._pcm import Buffer, as_bytes
+from ._pcm import Buffer, as_bytes, logger
 
 _BLOCK_SECONDS = 0.032
 _DEVICE_TIMEOUT = 10.0

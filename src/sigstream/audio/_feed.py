@@ -1,10 +1,12 @@
 """A session's audio on its way in, from `send_audio` or from its `audio=` source."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import anyio
 
 from ..errors import ConfigurationError, SigStreamError, StreamClosedError
+from ._chunks import Opening
 from ._pcm import Buffer, Converter
 from ._source import Source
 
@@ -36,24 +38,32 @@ class Feed:
 
     def __init__(self, destination: Destination, converter: Converter, piece_size: int) -> None:
         self._destination, self._converter, self._piece_size = destination, converter, piece_size
+        self._opening = Opening(converter.source)
+        self._convert: Callable[[Buffer], bytes] = self._convert_opening
         self._playing = anyio.CancelScope()
         self._failure: Exception | None = None
         self._seen: Exception | None = None
         self.turns = anyio.Lock(fast_acquire=True)
         self.bytes_sent = 0
 
+    def _convert_opening(self, audio: Buffer) -> bytes:
+        data = self._opening.check(audio)
+        if self._opening.settled:
+            self._convert = self._converter.convert
+        return self._converter.convert(data)
+
     async def send(self, audio: Buffer, by_caller: bool = True) -> None:
         data = None
         if not self.turns.locked():
             # The usual chunk is one piece that can go at once, and then needs no lock.
-            data = self._converter.convert(audio)
+            data = self._convert(audio)
             if 0 < len(data) <= self._piece_size and self._destination.offer(data):
                 self.bytes_sent += len(data)
                 return
         try:
             async with self.turns:
                 if data is None:
-                    data = self._converter.convert(audio)
+                    data = self._convert(audio)
                 if not data:
                     await anyio.lowlevel.checkpoint()
                 for at in range(0, len(data), self._piece_size):
@@ -77,6 +87,7 @@ class Feed:
 
     async def play(self, source: Source, chunk_seconds: float) -> None:
         """Send all of `source`, and then end the input."""
+        self._convert = self._converter.convert  # a source has looked at its own start
         with self._playing:
             try:
                 await source.play(self.send, chunk_seconds)

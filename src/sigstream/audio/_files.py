@@ -1,83 +1,57 @@
 """Telling what a file holds, by its content, and reading it in a form that a service takes."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import chain
-from typing import NamedTuple
 
 from ..errors import AudioError, ConfigurationError
 from . import _compressed, _wav
-from ._decode import decode
+from ._decode import decode, states_rate
 from ._input import Input, Recording
+from ._needs import Needs
 from ._pcm import LINEAR, AudioFormat, Converter
+from ._sniff import ENOUGH, HEAD_SIZE, OTHER, is_text, is_varied_text, sniff
 
-_CONTAINER = re.compile(
-    rb"RIF[FX]|RF64|riff|fLaC|OggS|ID3[\x02-\x04]|FORM|caff|\.snd|#!AMR|FLV\x01|wvpk"
-    rb"|\x1a\x45\xdf\xa3|\x30\x26\xb2\x75|....(ftyp|moov)",
-    re.DOTALL,
-)
-# MPEG audio, AAC, AC-3 and transport streams have only a frame header, which samples can imitate.
-_FRAMED = re.compile(
-    rb"\0*(\xff[\xe2\xe3\xf1-\xf5\xf9-\xfd][\x10-\xef]|\x0b\x77)|\x47(.{187}\x47){8}", re.DOTALL
-)
-_TEXT = re.compile(rb"(\xef\xbb\xbf)?[\t\r\n -~]+")
-_HEAD_SIZE = 4000
+# Telephone systems write these with no header, so only the name tells.
+_SUFFIXES = {
+    **dict.fromkeys(("ul", "ulaw", "ulw", "mu", "mulaw", "u-law", "mu-law", "pcmu", "g711u"), "mulaw"),
+    **dict.fromkeys(("al", "alaw", "alw", "a-law", "pcma", "g711a"), "alaw"),
+    **{name: name for name in ("gsm", "g711", "g722", "g723", "g726", "g729", "vox", "ilbc")},
+}
+_PROBE_SIZE = 1 << 16
 
 
-class Needs(NamedTuple):
-    """What the caller stated about the audio, and what the service takes."""
-
-    rates: Sequence[int]  # ascending
-    sample_rate: int | None = None
-    channels: int | None = None
-    encoding: str = "pcm"
-    stereo: bool = False  # keep two channels apart
-    usual_rate: int | None = None  # of live PCM whose rate is not stated
-
-    def raw_format(self, what: str) -> AudioFormat:
-        """The format of audio that has no header."""
-        rate = self.sample_rate or (8000 if self.encoding in ("mulaw", "alaw") else self.usual_rate)
-        if rate is None:
-            raise ConfigurationError(f"{what} has no header that gives its rate; state sample_rate")
-        return AudioFormat(rate, self.channels or (2 if self.stereo else 1), self.encoding)
-
-    def check(self, found: AudioFormat, name: str) -> None:
-        if self.sample_rate not in (None, found.sample_rate):
-            raise ConfigurationError(
-                f"sample_rate is {self.sample_rate} but {name} is {found.sample_rate} Hz; leave it out"
-            )
-        if self.channels == 2 and found.channels != 2:
-            raise ConfigurationError(f"Two channels were asked for, but {name} has {found.channels}")
-
-    def output_for(self, found: AudioFormat) -> AudioFormat:
-        rate = found.sample_rate
-        if rate not in self.rates:
-            rate = self.rates[0] if rate < self.rates[0] else 16_000
-        return AudioFormat(rate, 2 if self.stereo and found.channels == 2 else 1)
+def _read_head(source: Input, needs: Needs) -> bytes:
+    """Enough to tell what `source` holds. A pipe may be live, and is not kept waiting for more."""
+    if source.seekable():
+        return source.read_exactly(ENOUGH)
+    head = b""
+    while more := source.read(ENOUGH):
+        kind = sniff(head := head + more, needs.encoding)
+        if (
+            len(head) >= (64 if kind or (kind == "" and needs.sample_rate) else HEAD_SIZE)
+            and kind is not None
+        ):
+            break
+    return head
 
 
-def is_container(head: bytes) -> bool:
-    return bool(_CONTAINER.match(head))
+def _encoding_by_name(source: Input) -> str | None:
+    stem, dot, suffix = source.filename.lower().removesuffix(".raw").removesuffix(".bin").rpartition(".")
+    return _SUFFIXES.get(suffix) if stem and dot else None
 
 
-def _is_framed(head: bytes) -> bool:
-    """Whether a frame header opens `head` and comes again twice, evenly spaced."""
-    if not (match := _FRAMED.match(head)) or not match[1]:
-        return bool(match)
-    sync, start = match[1][:2], match.start(1)
-    second = head.find(sync, start + 20)
-    # Padding makes frames differ by a byte or two.
-    return second > 0 and (
-        sync in head[2 * second - start - 2 : 2 * second - start + 4]
-        or sync[1] in (0xF1, 0xF9)
-        or b"Xing" in head[:200]
-    )
+def _has_rare_header(source: Input, needs: Needs) -> bool:
+    if not (source.seekable() and needs.sample_rate and needs.encoding == "pcm"):
+        return False
+    head = source.read_exactly(_PROBE_SIZE)
+    source.rewind()
+    return states_rate(head, needs.sample_rate)
 
 
 def read_recording(source: Input, needs: Needs, cleanup: ExitStack, *, named: bool) -> Recording:
     """Open `source`, and read far enough to know that it holds audio. `named` means it is a path."""
-    head = source.read_exactly(_HEAD_SIZE)
+    head = _read_head(source, needs)
     if not head:
         raise AudioError(f"{source.name} is empty")
     source.rewind()
@@ -92,16 +66,30 @@ def _choose_reader(source: Input, head: bytes, needs: Needs, cleanup: ExitStack,
     if needs.encoding in ("flac", "ogg-opus"):
         source.commit()
         recording = (_compressed.read_flac if needs.encoding == "flac" else _compressed.read_ogg_opus)(source)
+        needs.check_track(1, source.name)
         needs.check(recording.format, source.name)
+        needs.check_unmixed(recording.format, source.name)
         return recording
-    if not is_container(head) and not (needs.encoding == "pcm" and _is_framed(head)):
-        text = _TEXT.fullmatch(head)
-        if (needs.sample_rate or needs.encoding != "pcm") and not (named and text):
+    by_name = _encoding_by_name(source) if needs.encoding == "pcm" else None
+    kind = sniff(head, by_name or needs.encoding) or ""
+    if not kind and by_name:
+        if by_name in LINEAR:
+            needs = needs._replace(encoding=by_name)
+        elif (kind := by_name) != "gsm":
+            raise AudioError(
+                f"{source.name} is {by_name} by its name, and has no header; "
+                "state its media_encoding, or convert it to WAV"
+            )
+    if not kind:
+        text, stated = is_text(head[:HEAD_SIZE]), needs.sample_rate or needs.encoding != "pcm"
+        if text and (named or not stated or is_varied_text(head)):
+            raise AudioError(f"{source.name} is text, not audio; if it is base64, decode it first")
+        if _has_rare_header(source, needs):
+            kind = OTHER
+        elif stated:
             source.commit()
             raw = needs.raw_format(source.name)
             return _uncompressed(source, raw, raw, None)
-        if text:
-            raise AudioError(f"{source.name} is text, not audio")
     if needs.encoding not in LINEAR:
         raise ConfigurationError(f"{source.name} is not raw {needs.encoding}; leave media_encoding out")
 
@@ -109,6 +97,7 @@ def _choose_reader(source: Input, head: bytes, needs: Needs, cleanup: ExitStack,
     if head.startswith(b"RIFF") and head[8:12] == b"WAVE":
         header = _wav.read_header(source)
         if header.format:
+            needs.check_track(1, source.name)
             needs.check(header.format, source.name)
             output = needs.output_for(header.format)
             if output.sample_rate == header.format.sample_rate:
@@ -119,7 +108,6 @@ def _choose_reader(source: Input, head: bytes, needs: Needs, cleanup: ExitStack,
     elif head.startswith(b"OggS") and source.seekable():
         cut = _compressed.ogg_is_cut_off(source)
     source.rewind()
-    source.commit()
 
     def choose(found: AudioFormat) -> AudioFormat:
         # Opus always decodes at 48 kHz, whatever rate it was recorded at.
@@ -129,12 +117,22 @@ def _choose_reader(source: Input, head: bytes, needs: Needs, cleanup: ExitStack,
         needs.check(found, source.name)
         return needs.output_for(found)
 
+    if not source.seekable() and head.startswith(b"ID3"):
+        kind = _kind_after_tag(source, head, needs)
+    source.commit()
     try:
-        return decode(source, cleanup, choose, known_cut=cut, ignore_length=stale)
+        return decode(source, cleanup, needs, choose, kind=kind, known_cut=cut, ignore_length=stale)
     except AudioError as error:
-        if is_container(head):
+        if kind:
             raise
         raise AudioError(f"{error}. If it is raw PCM, state its sample rate") from error
+
+
+def _kind_after_tag(source: Input, head: bytes, needs: Needs) -> str:
+    source.read_exactly(10 + sum(byte << 7 * at for at, byte in enumerate(head[9:5:-1])))
+    kind = sniff(_read_head(source, needs))
+    source.rewind()
+    return kind or OTHER
 
 
 def _uncompressed(source: Input, found: AudioFormat, output: AudioFormat, size: int | None) -> Recording:

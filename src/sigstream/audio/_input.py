@@ -1,15 +1,18 @@
 """A binary file whose start can be read twice, even when it is a pipe."""
 
 import io
-import logging
+import os
 from collections.abc import Iterator
-from typing import IO, NamedTuple
+from typing import IO, NamedTuple, TypeAlias
 
 from ..errors import AudioError
-from ._pcm import AudioFormat
+from ._pcm import AudioFormat, logger
 
-logger = logging.getLogger("sigstream.audio")
+Block: TypeAlias = tuple[bytes, float]
 
+# A pipe or an iterable may be live, and must then never be held back; or it may be a file in
+# disguise, and must then not run away. So it is paced with this many seconds' head start.
+LIVE_LEAD = 5.0
 _MAX_HEADER = 64 << 20
 
 
@@ -18,12 +21,14 @@ class Recording(NamedTuple):
 
     format: AudioFormat
     duration: float | None
-    blocks: Iterator[tuple[bytes, float]]
+    blocks: Iterator[Block]
 
 
 class Input:
-    def __init__(self, file: IO[bytes], name: str) -> None:
+    def __init__(self, file: IO[bytes], name: str, filename: object = None) -> None:
         self.name = name
+        filename = filename or getattr(file, "name", None)
+        self.filename = os.fsdecode(filename) if isinstance(filename, str | bytes | os.PathLike) else ""
         self._file = file
         # read1 returns what a pipe holds now, where read would wait for the full count.
         self._read = getattr(file, "read1", file.read)

@@ -1,9 +1,11 @@
 """Raw sample formats, and conversion between them without any extra."""
 
+import logging
 import sys
 from array import array
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from operator import add
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..errors import AudioError
 
@@ -11,6 +13,8 @@ if TYPE_CHECKING:
     from typing_extensions import Buffer as Buffer
 else:
     Buffer = bytes | bytearray | memoryview  # collections.abc.Buffer needs Python 3.12
+
+logger = logging.getLogger("sigstream.audio")
 
 _SAMPLE_WIDTHS = {"pcm": 2, "mulaw": 1, "alaw": 1, "g711-ulaw": 1, "g711-alaw": 1}
 LINEAR = ("pcm", "mulaw", "alaw")  # what a `Converter` turns into PCM
@@ -55,13 +59,39 @@ def remix(pcm: bytes, channels: int, wanted: int) -> bytes:
     """Mix down to one channel, or put mono on the first of two."""
     if channels == wanted:
         return pcm
-    values = samples(pcm)
     if wanted == 1:
+        values = samples(pcm)
         frames = zip(*(values[index::channels] for index in range(channels)), strict=True)
         return to_pcm(array("h", [total // channels for total in map(sum, frames)]))
-    stereo = array("h", bytes(2 * len(pcm)))
-    stereo[::2] = values
-    return to_pcm(stereo)
+    return join_channels(pcm, bytes(len(pcm)))
+
+
+def join_channels(*channels: bytes | bytearray) -> bytes:
+    joined = array("h", bytes(len(channels) * len(channels[0])))
+    for index, channel in enumerate(channels):
+        joined[index :: len(channels)] = array("h", channel)
+    return joined.tobytes()
+
+
+class PhaseWatch:
+    """Notices stereo whose channels are each other's negative, as from a miswired microphone."""
+
+    def __init__(self) -> None:
+        self._found = False
+
+    def cancels(self, stereo: bytes) -> bool:
+        values = samples(stereo)
+        step = 2 * (len(values) // 128 | 1)
+        left, right = values[::step], values[1::step]
+        level = sum(map(abs, left))
+        if not self._found and (len(left) < 32 or level < 30 * len(left)):
+            return False  # too little to tell by
+        if 4 * sum(map(abs, map(add, left, right))) >= level:
+            return False
+        if not self._found:
+            self._found = True
+            logger.warning("The two channels cancel when mixed; using the first alone where they do")
+        return True
 
 
 def split_channels(pcm: bytes, channels: int) -> list[bytes]:
@@ -94,38 +124,66 @@ def _expand_g711(data: bytes, encoding: str) -> bytes:
     return bytes(pcm)
 
 
-def as_bytes(buffer: Buffer) -> bytes:
+def as_bytes(buffer: Any, channels: int = 1) -> bytes:
+    """The bytes of a buffer. One that says what its samples are must hold 16-bit ones, in `channels`."""
     if type(buffer) is bytes:
         return buffer
     try:
         view = memoryview(buffer)
-    except TypeError:
-        raise AudioError(f"Audio must be bytes or another buffer, not {type(buffer).__name__}") from None
-    if view.format[-1] in "efd":
+    except (TypeError, ValueError):
+        cure = "; if it is base64, decode it first" if isinstance(buffer, str) else ""
+        raise AudioError(
+            f"Audio must be bytes or another buffer, not {type(buffer).__name__}{cure}"
+        ) from None
+    if view.itemsize == 1 or view.format[-1] in "sx":  # may be a view of any samples
+        return view.tobytes()
+    if view.format[-1] in "efdg":
         raise AudioError("The audio holds floats; scale them to 16-bit integers first")
-    return view.tobytes()
+    if view.format[-1] != "h":
+        # Their type does not say how much of its range they use, or where their silence lies.
+        kind = "unsigned integers" if view.format[-1] in "HILQN" else "values"
+        raise AudioError(
+            f"The audio holds {8 * view.itemsize}-bit {kind}; scale them to signed 16-bit integers first"
+        )
+    data = view.tobytes()
+    if view.format[0] in ">!" or (view.format[0] != "<" and sys.byteorder == "big"):
+        (values := array("h", data)).byteswap()
+        data = values.tobytes()
+    shape = [size for size in view.shape or () if size != 1]
+    if len(shape) < 2 or not data or shape[1:] == [channels]:
+        return data
+    if shape[:-1] == [channels]:
+        row = 2 * shape[1]
+        return join_channels(*(data[at : at + row] for at in range(0, len(data), row)))
+    raise AudioError(
+        f"The audio has the shape {view.shape}, but the stream's channels are {channels}; "
+        "pass one channel, or flatten it if its rows follow one another. Transcribe also takes channels=2"
+    )
 
 
 class Converter:
     """Turns chunks of any size into whole samples of the `output` format. Only a split sample waits."""
 
-    __slots__ = ("_frame_size", "_rest", "_same", "_source", "output")
+    __slots__ = ("_frame_size", "_phase", "_rest", "_same", "output", "source")
 
     def __init__(self, source: AudioFormat, channels: int) -> None:
         self.output = AudioFormat(source.sample_rate, channels) if source.encoding in LINEAR else source
-        self._source = source
+        self.source = source
         self._same = source == self.output
         self._frame_size = source.frame_size
         self._rest = b""
+        self._phase = PhaseWatch()
 
     def convert(self, buffer: Buffer) -> bytes:
-        data = buffer if type(buffer) is bytes else as_bytes(buffer)
+        data = buffer if type(buffer) is bytes else as_bytes(buffer, self.source.channels)
         if self._rest or len(data) % self._frame_size:
             data = self._rest + data
             whole = len(data) - len(data) % self._frame_size
             data, self._rest = data[:whole], data[whole:]
         if self._same:
             return data
-        if self._source.encoding != "pcm":
-            data = _expand_g711(data, self._source.encoding)
-        return remix(data, self._source.channels, self.output.channels)
+        if self.source.encoding != "pcm":
+            data = _expand_g711(data, self.source.encoding)
+        if self.source.channels == 2 > self.output.channels and self._phase.cancels(data):
+            return split_channels(data, 2)[0]
+        return remix(data, self.source.channels, self.output.channels)

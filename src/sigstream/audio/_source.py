@@ -1,27 +1,37 @@
 """`audio=`: whatever the caller has, as a paced series of chunks."""
 
+import inspect
 import io
 import math
 import os
-from collections.abc import AsyncIterable, AsyncIterator, Awaitable, Callable, Iterable, Iterator
+from collections.abc import AsyncIterable, AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager
-from typing import IO, Any, NamedTuple, TypeAlias
+from functools import partial
+from typing import IO, Any, NamedTuple, Protocol, TypeAlias
 
 import anyio
 
 from ..errors import AudioError, ConfigurationError
+from ._chunks import END, Chunks
 from ._devices import Microphone
-from ._files import Needs, is_container, read_recording
-from ._input import Input, Recording
-from ._pcm import LINEAR, AudioFormat, Buffer, as_bytes
-from ._worker import Worker
+from ._files import read_recording
+from ._input import LIVE_LEAD, Block, Input, Recording
+from ._needs import Needs
+from ._pcm import AudioFormat, Buffer, as_bytes
+from ._sniff import ENOUGH, sniff
+from ._worker import Relay, Worker
 
-AudioInput: TypeAlias = str | os.PathLike[str] | IO[bytes] | Buffer | Iterable[Buffer] | AsyncIterable[Buffer]
-_Block: TypeAlias = tuple[bytes, float]
 
-# A pipe or an iterable may be live, and must then never be held back; or it may be a file in
-# disguise, and must then not run away. So it is paced with this many seconds' head start.
-_LIVE_LEAD = 5.0
+class AsyncReader(Protocol):
+    async def read(self, size: int, /) -> bytes: ...
+
+
+AudioInput: TypeAlias = (
+    str | os.PathLike[str] | IO[bytes] | AsyncReader | Buffer | Iterable[Buffer] | AsyncIterable[Buffer]
+)
+_LIVE_READ = 4096
+_COPY_SIZE = 1 << 20
+_LONGEST_NAME = 120
 
 
 class Source(NamedTuple):
@@ -29,7 +39,7 @@ class Source(NamedTuple):
     duration: float | None
     lead: float
     speed: float
-    next_block: Callable[[], Awaitable[_Block | None]]
+    next_block: Callable[[], Awaitable[Block | None]]
 
     async def play(self, send: Callable[[bytes, bool], Awaitable[None]], chunk_seconds: float) -> None:
         """Send it all. Each chunk's time is counted from the start, so delays do not add up."""
@@ -51,7 +61,9 @@ async def open_source(audio: AudioInput, needs: Needs, speed: float) -> AsyncIte
         raise ConfigurationError(f"speed must be above zero, not {speed!r}; math.inf turns pacing off")
     worker = Worker()
     try:
-        if (opener := _file_opener(audio, worker)) is not None:
+        if _reads_async(audio):
+            yield await _from_async_file(audio, needs, speed, worker)
+        elif (opener := _file_opener(audio, needs, worker)) is not None:
             yield await _from_file(opener, isinstance(audio, str | os.PathLike), needs, speed, worker)
         elif isinstance(audio, Microphone):
             heard = AudioFormat(audio.sample_rate, audio.channels)
@@ -60,7 +72,7 @@ async def open_source(audio: AudioInput, needs: Needs, speed: float) -> AsyncIte
             needs.check(heard, "the microphone")
             async with audio:
                 yield _from_chunks(
-                    aiter(audio),
+                    partial(anext, aiter(audio), END),
                     needs._replace(sample_rate=heard.sample_rate, channels=heard.channels),
                     math.inf,
                     worker,
@@ -68,14 +80,17 @@ async def open_source(audio: AudioInput, needs: Needs, speed: float) -> AsyncIte
         elif isinstance(audio, AsyncIterable):
             chunks = aiter(audio)
             try:
-                yield _from_chunks(chunks, needs, speed, worker)
+                yield _from_chunks(partial(anext, chunks, END), needs, speed, worker)
             finally:
                 # Left to the garbage collector, a generator that was cut short warns on trio.
                 if close := getattr(chunks, "aclose", None):
                     with anyio.move_on_after(1, shield=True):
                         await close()
         elif isinstance(audio, Iterable):
-            yield _from_chunks(iter(audio), needs, speed, worker)
+            if isinstance(audio, list | tuple) and not needs.raw_rate:
+                _check_for_header(audio, needs)
+            pull = partial(next, iter(audio), END)
+            yield _from_chunks(lambda: worker.call(pull), needs, speed, worker)  # it may be reading a device
         else:
             raise ConfigurationError(
                 f"audio takes a path, a binary file, bytes or an iterable, not {type(audio).__name__}"
@@ -84,32 +99,64 @@ async def open_source(audio: AudioInput, needs: Needs, speed: float) -> AsyncIte
         worker.close()
 
 
-def _file_opener(audio: Any, worker: Worker) -> Callable[[], Input] | None:
+def _check_for_header(chunks: Iterable[object], needs: Needs) -> None:
+    """Chunks that are all there already can be refused before a stream is opened."""
+    head = b""
+    for chunk in chunks:
+        if len(head := head + as_bytes(chunk, needs.raw_channels)) >= ENOUGH:
+            break
+    if not sniff(head):
+        needs.raw_format("An iterable of chunks")
+
+
+def _open_path(path: str | os.PathLike[str], worker: Worker) -> Input:
+    name = repr(os.fspath(path))
+    if len(name) > _LONGEST_NAME:
+        name = f"{name[:30]}...{name[-60:]}"
+    try:
+        return Input(worker.cleanup.enter_context(open(path, "rb")), name)
+    except (OSError, ValueError) as error:
+        text = os.fspath(path)
+        cure = ". Text is taken as a path; download a URL, or decode base64, first"
+        odd = isinstance(path, str) and (len(text) > 255 or "://" in text)
+        cause = getattr(error, "strerror", error)
+        # The cause would repeat the whole of a long text.
+        raise AudioError(f"{name} could not be read: {cause}{cure if odd else ''}") from (
+            None if odd else error
+        )
+
+
+def _file_opener(audio: Any, needs: Needs, worker: Worker) -> Callable[[], Input] | None:
     if isinstance(audio, str | os.PathLike):
-        return lambda: Input(worker.cleanup.enter_context(open(audio, "rb")), repr(os.fspath(audio)))
+        return lambda: _open_path(audio, worker)
     if isinstance(audio, io.TextIOBase):
         raise AudioError("The audio file must be opened in binary mode")
     if hasattr(audio, "read") and not isinstance(audio, AsyncIterable):
         return lambda: Input(audio, "The input")
     try:
         memoryview(audio).release()
-    except TypeError:
+    except (TypeError, ValueError):
         return None
-    return lambda: Input(io.BytesIO(as_bytes(audio)), "The input")
+    return lambda: Input(io.BytesIO(as_bytes(audio, needs.raw_channels)), "The input")
 
 
 async def _from_file(
-    opener: Callable[[], Input], named: bool, needs: Needs, speed: float, worker: Worker
+    opener: Callable[[], Input],
+    named: bool,
+    needs: Needs,
+    speed: float,
+    worker: Worker,
+    relay: Relay | None = None,
 ) -> Source:
     async def guarded(function: Callable[[], Any]) -> Any:
         try:
-            return await worker.call(function)
+            return await (relay or worker).call(function)
         except OSError as error:
             raise AudioError(f"The audio could not be read: {error}") from error
 
     source: Input = await guarded(opener)
     recording: Recording = await guarded(lambda: read_recording(source, needs, worker.cleanup, named=named))
-    lead = 0.0 if source.seekable() else _LIVE_LEAD
+    lead = 0.0 if source.seekable() else LIVE_LEAD
     return Source(
         recording.format,
         recording.duration,
@@ -119,24 +166,45 @@ async def _from_file(
     )
 
 
-def _from_chunks(
-    chunks: Iterator[object] | AsyncIterator[object], needs: Needs, speed: float, worker: Worker
-) -> Source:
-    raw, fresh, end = needs.raw_format("An iterable of chunks"), True, object()
+def _reads_async(audio: object) -> bool:
+    read = getattr(audio, "read", None)
+    # An HTTP response's `read` takes no size, and its chunks come by iterating.
+    return inspect.iscoroutinefunction(read) and (
+        not isinstance(audio, AsyncIterable) or bool(inspect.signature(read).parameters)
+    )
 
-    async def next_block() -> _Block | None:
-        nonlocal fresh
-        chunk: Any
-        if isinstance(chunks, AsyncIterator):
-            chunk = await anext(chunks, end)
-        else:
-            chunk = await worker.call(lambda: next(chunks, end))  # it may be reading a device
-        if chunk is end:
-            return None
-        data = as_bytes(chunk)
-        if fresh and raw.encoding in LINEAR and is_container(data):
-            raise AudioError("The first chunk is a file's header, not samples; pass the file itself as audio")
-        fresh = False
-        return data, len(data) / raw.byte_rate if raw.byte_rate else 0.0
 
-    return Source(raw, None, _LIVE_LEAD, speed, next_block)
+async def _from_async_file(file: Any, needs: Needs, speed: float, worker: Worker) -> Source:
+    filename = getattr(file, "filename", None) or getattr(file, "name", None)
+    sized = bool(inspect.signature(file.read).parameters)
+    seekable = file.seekable() if hasattr(file, "seekable") else hasattr(file, "seek")
+
+    async def fetch(size: int = _LIVE_READ) -> bytes:
+        return as_bytes(await (file.read(size) if sized else file.read()) or b"")
+
+    if (await seekable if inspect.isawaitable(seekable) else seekable) or not sized:
+        from tempfile import SpooledTemporaryFile
+
+        # Some formats need seeking, and an upload's own `seek` cannot find its end.
+        copy: Any = worker.cleanup.enter_context(SpooledTemporaryFile(8 * _COPY_SIZE))  # noqa: SIM115
+        while data := await fetch(_COPY_SIZE):
+            await worker.call(partial(copy.write, data))
+            if not sized:
+                break
+        copy.seek(0)
+        return await _from_file(lambda: Input(copy, "The input", filename), False, needs, speed, worker)
+    if isinstance(file, AsyncIterable) and needs.raw_rate:  # a socket, which may have nothing to say yet
+
+        async def pull() -> object:
+            return await fetch() or END
+
+        return _from_chunks(pull, needs, speed, worker)
+    relay = Relay(fetch, worker)
+    return await _from_file(
+        lambda: Input(relay.file, "The input", filename), False, needs, speed, worker, relay
+    )
+
+
+def _from_chunks(pull: Callable[[], Awaitable[object]], needs: Needs, speed: float, worker: Worker) -> Source:
+    chunks = Chunks(pull, needs, worker)
+    return Source(chunks.format, None, LIVE_LEAD, speed, chunks.next_block)

@@ -14,6 +14,7 @@ class SharedKeywords(ServiceSettings, total=False):
     keep_alive: bool | float
     sample_rate: int | None
     channels: int | None
+    track: int | None
     media_encoding: str | None
     language_code: str | None
     session_id: str | None

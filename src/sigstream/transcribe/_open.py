@@ -31,11 +31,12 @@ def open(**keywords: Unpack[StandardKeywords]) -> AbstractAsyncContextManager[Se
     Besides the connection settings and the service's options, it takes:
 
     Args:
-        audio: a path, a binary file, bytes, a `Microphone`, or a sync or async iterable of chunks.
-            Without it, use `send_audio` and `end`.
+        audio: a path, a sync or async binary file, bytes, a `Microphone`, or a sync or async iterable
+            of raw or encoded chunks. Without it, use `send_audio` and `end`.
         speed: how many times faster than real time `audio` is sent. `math.inf` turns pacing off.
         sample_rate: of audio that has no header.
         channels: 2 transcribes two channels apart.
+        track: which of a file's sound tracks, counted from 0. By default, the one that a player plays.
         media_encoding: `pcm` by default. `mulaw` and `alaw` are converted to it; others go as they are.
         keep_alive: fill gaps in PCM with silence: after 2 s, or after this many seconds.
         reconnect: carry on over a new stream when one breaks or reaches its duration limit.
@@ -81,7 +82,7 @@ async def presign_url(
         raise ConfigurationError(f"operation is 'standard', 'medical' or 'call_analytics', not {operation!r}")
     if not isinstance(expires, int) or not 1 <= expires <= _MAX_EXPIRES:
         raise ConfigurationError(f"Transcribe's URLs last 1 to {_MAX_EXPIRES} seconds, not {expires!r}")
-    local = {"audio", "speed", "keep_alive", "reconnect", "on_reconnect", *chosen.configuration}
+    local = {"audio", "track", "speed", "keep_alive", "reconnect", "on_reconnect", *chosen.configuration}
     given, own = split_keywords(keywords, set(chosen.keywords) - local)
     needs = _options.audio_needs(chosen, own)
     if needs.encoding in ("mulaw", "alaw"):

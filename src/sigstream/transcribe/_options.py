@@ -5,14 +5,14 @@ from collections.abc import Iterable, Mapping
 from enum import Enum
 from typing import Any
 
-from ..audio import AudioFormat, Needs
+from ..audio import AudioFormat, Needs, encoding_named
 from ..errors import ConfigurationError
 from ._operations import CALL_ANALYTICS, SCRIBE, Operation
 
 HEADER_PREFIX = "x-amzn-transcribe-"
 _NOT_OPTIONS = frozenset(
     {"audio", "speed", "keep_alive", "reconnect", "on_reconnect", "resumable", "channels", "extra_options"}
-    | {"sample_rate", "media_encoding", "enable_channel_identification"}  # these follow the audio
+    | {"sample_rate", "media_encoding", "enable_channel_identification", "track"}  # these follow the audio
 )
 _IDENTIFY = ("identify-language", "identify-multiple-languages")
 _NEEDS_ONE_OF = {
@@ -53,22 +53,32 @@ def _language(code: str) -> str:
 def audio_needs(operation: Operation, keywords: Mapping[str, Any]) -> Needs:
     rate, channels = keywords.get("sample_rate"), keywords.get("channels")
     if rate is not None and (not isinstance(rate, int) or rate <= 0):
-        raise ConfigurationError(f"sample_rate is a whole number of hertz, not {rate!r}")
+        raise ConfigurationError(f"sample_rate is a whole number of hertz, not {rate!r:.40}")
     if channels not in (None, 1, 2):
         raise ConfigurationError(
-            f"Transcribe takes one or two channels, not {channels!r}; mix the audio down"
+            f"Transcribe takes one or two channels, not {channels!r:.40}; mix the audio down"
         )
     if operation is CALL_ANALYTICS:
         stereo = True
     else:
         if operation is SCRIBE:
-            stereo = bool(keywords.get("channel_definitions"))
+            extra = keywords.get("extra_configuration")
+            stereo = bool(
+                keywords.get("channel_definitions")
+                or (isinstance(extra, Mapping) and extra.get("ChannelDefinitions"))
+            )
+            if channels == 2 and not stereo:
+                raise ConfigurationError(
+                    "HealthScribe takes two channels only with channel_definitions; "
+                    "give those, or leave channels out to have a file mixed down"
+                )
         else:
             stereo = keywords.get("enable_channel_identification", channels == 2)
         if stereo and channels == 1:
             raise ConfigurationError("Telling channels apart needs two of them; leave channels=1 out")
         channels = 2 if stereo else channels
-    return Needs(operation.rates, rate, channels, _value(keywords.get("media_encoding", "pcm")), stereo)
+    encoding = encoding_named(_value(keywords.get("media_encoding", "pcm")))
+    return Needs(operation.rates, rate, channels, encoding, stereo, track=keywords.get("track"))
 
 
 def wire_options(operation: Operation, keywords: Mapping[str, Any], audio: AudioFormat) -> dict[str, str]:
@@ -83,6 +93,13 @@ def wire_options(operation: Operation, keywords: Mapping[str, Any], audio: Audio
     options = {"sample-rate": str(audio.sample_rate), "media-encoding": audio.encoding}
     if operation.english_only:
         options["language-code"] = "en-US"
+    unwanted = keywords.get("enable_channel_identification") is False or (
+        operation is SCRIBE and not audio_needs(operation, keywords).stereo
+    )
+    if audio.channels == 2 and unwanted:
+        raise ConfigurationError(
+            f"Two channels of {audio.encoding} cannot be sent as one; leave media_encoding out to mix down"
+        )
     if audio.channels == 2 and "enable_channel_identification" in operation.keywords:
         options |= {"enable-channel-identification": "true", "number-of-channels": "2"}
     for name, value in keywords.items():
@@ -96,6 +113,11 @@ def wire_options(operation: Operation, keywords: Mapping[str, Any], audio: Audio
             options[option] = _value(value)
     for option in options.keys() & {"language-code", "preferred-language", "language-options"}:
         options[option] = ",".join(map(_language, options[option].split(",")))
+    if any(options.get(name, "") not in ("", "false") for name in _IDENTIFY):
+        # The service then reads only the plural, and ignores the singular without a word.
+        for option in ("vocabulary-name", "vocabulary-filter-name"):
+            names = f"{options.get(option + 's', '')},{options.pop(option, '')}".split(",")
+            options[option + "s"] = ",".join(dict.fromkeys(filter(None, names)))
     _check({name: value for name, value in options.items() if value not in ("", "false")})
     return {name: value for name, value in options.items() if value}
 

@@ -39,7 +39,7 @@ class Session(Generic[R]):
         return response.headers.get("x-amzn-transcribe-session-id") if response else None
 
     async def send_audio(self, audio: Buffer) -> None:
-        """Send a buffer of any size, waiting while the service is slow. An empty one does nothing."""
+        """Send raw samples in a buffer of any size, waiting while the service is slow."""
         await self._feed.send(audio)
 
     async def end(self) -> None:

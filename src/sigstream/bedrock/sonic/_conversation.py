@@ -10,7 +10,18 @@ import anyio
 from ..._json import dump, load_object
 from ..._reconnects import OnReconnect, check_on_reconnect
 from ..._tasks import in_own_task, task_group, time_limit
-from ...audio import LINEAR, AudioInput, Buffer, Converter, Feed, Needs, Speaker, keep_alive_gap, open_source
+from ...audio import (
+    LINEAR,
+    AudioInput,
+    Buffer,
+    Converter,
+    Feed,
+    Needs,
+    Speaker,
+    encoding_named,
+    keep_alive_gap,
+    open_source,
+)
 from ...config import ServiceSettings, resolve, split_keywords
 from ...errors import ConfigurationError, SigStreamError, StreamClosedError
 from ...stream import Stats
@@ -147,6 +158,7 @@ async def open(
     speed: float = 1.0,
     sample_rate: int | None = None,
     media_encoding: str | None = None,
+    track: int | None = None,
     output_sample_rate: int | None = None,
     speaker: Speaker | None = None,
     max_tokens: int = 1024,
@@ -166,8 +178,8 @@ async def open(
 
     Args:
         tool_choice: `auto`, `any` or the name of a tool.
-        audio: as for `transcribe.open`, and so are `speed` and `media_encoding`. When it runs out,
-            the input ends as by `end`.
+        audio: as for `transcribe.open`, and so are `speed`, `track` and `media_encoding`. When it runs
+            out, the input ends as by `end`.
         sample_rate: of the input: 8000, 16000 or 24000. By default the file's, or else 16000.
         output_sample_rate: by default the speaker's, or else 24000.
         speaker: plays the replies, and drops what is queued on an interruption.
@@ -190,7 +202,7 @@ async def open(
         if not isinstance(value, kind):
             raise ConfigurationError(f"{name} takes {what}, not {type(value).__name__}")
     check_on_reconnect(on_reconnect)
-    media_encoding = media_encoding or "pcm"
+    media_encoding = encoding_named(media_encoding or "pcm")
     output_rate = output_sample_rate or (speaker.sample_rate if speaker else 24_000)
     if speaker and speaker.sample_rate != output_rate:
         raise ConfigurationError("output_sample_rate differs from the speaker's; leave it out")
@@ -201,7 +213,7 @@ async def open(
             "session_limit must be above zero, text_limit 4 or more, history_limit and reply_wait 0 or more"
         )
     turns, toolbox = _history(history or ()), _tools(tools or (), tool_choice)
-    needs = Needs(_RATES, sample_rate, encoding=media_encoding, usual_rate=16_000)
+    needs = Needs(_RATES, sample_rate, encoding=media_encoding, usual_rate=16_000, track=track)
     async with AsyncExitStack() as stack:
         source = None if audio is None else await stack.enter_async_context(open_source(audio, needs, speed))
         converter = Converter(source.format if source else needs.raw_format("Live audio"), 1)
