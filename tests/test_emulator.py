@@ -14,7 +14,10 @@ from sigstream import Decoder, Message, ServiceError, SigV4Signer, bedrock, stre
 from sigstream.bedrock.sonic._events import Turn
 from sigstream.bedrock.sonic._input import Prompt
 from sigstream.bedrock.sonic._input import PromptSetup as Setup
+from sigstream.emulator import Emulator
 from sigstream.emulator._call import json_event
+from tests.support import virtual
+from tests.support.sound import Levels, level, wav
 from tests.support.streams import KEYS, collect, echo, event, open_stream
 
 pytestmark = pytest.mark.anyio
@@ -234,3 +237,20 @@ def test_a_streams_window_is_opened_by_an_update_and_not_by_settings(emulator):
             assert data
             seen += client.receive_data(data)
     assert client.remote_settings.initial_window_size == 65_535
+
+
+def test_a_slow_recognizer_does_not_make_the_client_idle(monkeypatch):
+    async def slowly(self, pcm):
+        await anyio.sleep(16)
+        return []
+
+    async def main():
+        async with (
+            Emulator(recognizer=Levels) as emulator,
+            transcribe.open(audio=wav(level(5, 0.1)), language_code="en-US", **emulator.settings) as session,
+        ):
+            await collect(session)
+        assert (emulator.calls[0].ended, emulator.calls[0].error) == (True, None)
+
+    monkeypatch.setattr("sigstream.emulator._listening.Listening.feed", slowly)
+    virtual.run(monkeypatch, main)

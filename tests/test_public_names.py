@@ -31,7 +31,7 @@ PUBLIC = {
     ".bedrock": "Events Session converse_stream invoke_stream open sonic",
     ".bedrock.sonic": """AssistantText Audio Conversation Event Interrupted PlannedText Tool ToolCall Turn
         TurnEnd Unknown Usage UserText open""",
-    ".emulator": "Call Emulator Hypothesis Limits Recognizer Script Word",
+    ".emulator": "Call Emulator Hypothesis Limits Recognizer Script Whisper Word",
     ".cli": "main",
     ".config": "",
     ".transport": "",

@@ -16,6 +16,7 @@ from ._pcm import peak as peak
 from ._pcm import samples as samples
 from ._pcm import split_channels as split_channels
 from ._pcm import to_pcm as to_pcm
+from ._resample import Resampler as Resampler
 from ._source import AudioInput
 from ._source import open_source as open_source
 

@@ -5,5 +5,6 @@ from ._limits import Limits
 from ._recognizer import Hypothesis, Recognizer, Word
 from ._script import Script
 from ._server import Emulator
+from ._whisper import Whisper
 
-__all__ = ["Call", "Emulator", "Hypothesis", "Limits", "Recognizer", "Script", "Word"]
+__all__ = ["Call", "Emulator", "Hypothesis", "Limits", "Recognizer", "Script", "Whisper", "Word"]

@@ -22,6 +22,7 @@ from ._recognizer import Hypothesis, Word
 
 _MAX_CHUNK = 1_000_000
 _KEPT_SECONDS = 40
+_LANGUAGES = ("en", "fr", "it", "de", "es", "pt", "hi")
 _HISTORY_WAIT = 0.5  # for the ASSISTANT block that would make typed text history
 
 
@@ -64,8 +65,10 @@ class Nova(Bidirectional):
             "ModelTimeoutException", "The model timed out: the session is at its limit", 408
         )
         idle = self.invalid(f"Timed out waiting for audio bytes ({self.limits.nova_idle:g} seconds)")
-        waiting = [] if self.call.ended or self.stalled else [(self.heard_at + self.limits.nova_idle, idle)]
-        return [(self.opened_at + self.limits.nova_session, too_long), *waiting]
+        return [
+            (self.opened_at + self.limits.nova_session, too_long),
+            *self.idle_deadline(self.limits.nova_idle, idle),
+        ]
 
     async def run(self) -> None:
         async with anyio.create_task_group() as tasks:
@@ -101,10 +104,10 @@ class Nova(Bidirectional):
         rate = self.grammar.input_rate
         self.note_audio(heard.content, len(heard.content) / (2 * rate))
         if self.context.recognizer:
-            self._listening = self._listening or Listening(self.context.recognizer, rate, 1)
+            self._listening = self._listening or Listening(self.context.recognizer, rate, 1, _LANGUAGES)
             self._recent += heard.content
             del self._recent[: -2 * rate * _KEPT_SECONDS]
-            await self._parrot(await self._listening.feed(heard.content))
+            await self._parrot(await self.busy_with(self._listening.feed(heard.content)))
 
     async def on_end(self) -> None:
         try:

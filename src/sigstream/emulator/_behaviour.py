@@ -1,8 +1,8 @@
 """What an operation does with a stream. This base accepts anything and says nothing."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import anyio
 
@@ -13,6 +13,8 @@ from ._call import Call
 from ._limits import Limits
 from ._recognizer import Recognizer, Word
 from ._response import Response
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +37,7 @@ class Behaviour:
         self.limits = context.limits
         self.response = context.response
         self.input_changed = Wakeup()
-        self.stalled = False
+        self.stalled = self._busy = False
         self.opened_at = self.heard_at = anyio.current_time()
 
     def invalid(self, why: str) -> ServiceError:
@@ -46,6 +48,18 @@ class Behaviour:
         while not condition() and not self.call.ended:
             await self.input_changed.wait()
         return condition()
+
+    async def busy_with(self, work: Awaitable[T]) -> T:
+        """Input is not read meanwhile, so the client does not count as idle."""
+        self._busy = True
+        try:
+            return await work
+        finally:
+            self._busy, self.heard_at = False, anyio.current_time()
+
+    def idle_deadline(self, seconds: float, why: ServiceError) -> list[tuple[float, ServiceError]]:
+        since = anyio.current_time() if self._busy else self.heard_at
+        return [] if self.call.ended or self.stalled else [(since + seconds, why)]
 
     def check_request(self) -> None:
         """Raise the `ServiceError` that the service would."""

@@ -1,18 +1,22 @@
 """Running recognizers off the event loop."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import anyio
 
 from ..audio import split_channels
 from ._recognizer import Hypothesis, Recognizer
+from ._whisper import Whisper
 
 
 class Listening:
     """One recognizer for each channel of a stream. Methods give pairs of a channel and a hypothesis."""
 
-    def __init__(self, factory: Callable[[int], Recognizer], sample_rate: int, channels: int) -> None:
-        self._factory = factory
+    def __init__(
+        self, factory: Callable[[int], Recognizer], sample_rate: int, channels: int, languages: Sequence[str]
+    ) -> None:
+        self._factory = partial(factory, languages=languages) if isinstance(factory, Whisper) else factory
         self._sample_rate = sample_rate
         self._channels = channels
         self._recognizers: list[Recognizer] = []

@@ -23,9 +23,10 @@ from ._call import Call
 from ._http1 import serve_http1
 from ._http2 import PREFACE, serve_http2
 from ._limits import Limits
-from ._recognizer import Recognizer, Sphinx
+from ._recognizer import Recognizer
 from ._response import Response
 from ._script import Scenario, Script
+from ._sphinx import Sphinx
 from ._stream import Access, Stream, logger
 from ._wire import Gone, Link, Wire
 
@@ -44,8 +45,8 @@ class Emulator:
         port: 0 picks a free one.
         keys: access key ids and their secrets. By default there is one made-up pair.
         tls: True makes a certificate (this needs the `local` extra); or give a server's context.
-        recognizer: makes a `Recognizer` for a sample rate. The default needs the `local` extra.
-            With None, a stream that has no script gets no results.
+        recognizer: makes a `Recognizer` for a sample rate. The default needs the `local` extra; see
+            also `Whisper`. With None, a stream that has no script gets no results.
         clock_offset: seconds by which the emulator's clock is ahead.
         record: keep `calls`. Turn it off for an emulator that runs for long.
         realistic: keep the services' own timing and order of events, and do not answer at once.

@@ -158,12 +158,12 @@ class Transcribe(Behaviour):
 
     async def _recognize(self, pcm: bytes) -> None:
         assert self.context.recognizer
-        audio = self._format
+        audio, options = self._format, self.call.options
+        languages = (options.get("language-code") or options.get("language-options", "")).split(",")
         self._listening = self._listening or Listening(
-            self.context.recognizer, audio.sample_rate, audio.channels
+            self.context.recognizer, audio.sample_rate, audio.channels, languages
         )
-        await self._report(await self._listening.feed(pcm))
-        self.heard_at = anyio.current_time()  # the client was not idle; we were busy
+        await self._report(await self.busy_with(self._listening.feed(pcm)))
 
     async def on_end(self) -> None:
         if self._compressed and self._format.encoding != "g729":
@@ -191,8 +191,7 @@ class Transcribe(Behaviour):
 
     def deadlines(self) -> list[tuple[float, ServiceError]]:
         idle = self.invalid(f"Your request timed out: no audio came for {self.limits.idle:g} seconds")
-        waiting = [] if self.call.ended or self.stalled else [(self.heard_at + self.limits.idle, idle)]
-        return super().deadlines() + waiting
+        return super().deadlines() + self.idle_deadline(self.limits.idle, idle)
 
     async def transcript(
         self, words: list[Word], partial: bool, channel: int, fields: dict[str, Any]
