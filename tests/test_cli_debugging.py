@@ -88,8 +88,12 @@ def test_control_characters_are_escaped(decode):
         base64.urlsafe_b64encode(WIRE).rstrip(b"="),
         "\n\n".join(f'"{base64.b64encode(frame).decode()}"' for frame in FRAMES),
         base64.b64encode(WIRE).decode().encode("utf-16-le"),
+        dump(lambda at, data, text: f"{at:08x}: \x1b[1;32m{data.hex(' ', -2):40}\x1b[0m {text}"),
+        dump(lambda at, data, text: f"{at:08x}: ^[[1;31m{data.hex(' ', -2):40}^[[0m {text}"),
+        "$ xxd capture.bin\n"
+        + dump(lambda at, data, text: f"{at:08x}: {data.hex(' ', -2):40} {text}").replace(" ", "\xa0"),
     ],
-    ids=range(12),
+    ids=range(15),
 )
 def test_captures_as_people_save_them(decode, saved):
     assert decode(saved) == decode(WIRE)

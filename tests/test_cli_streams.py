@@ -112,6 +112,9 @@ def test_subtitles_are_readable_and_stay_text(sigstream_emulator, command, clip,
         ([SPEECH, "--format", "doc"], "invalid choice"),
         ([SPEECH, "--profile", "nosuch"], "nosuch"),
         ([], "--mic"),
+        ([SPEECH, "--recognizer", "whisper"], "add --local"),
+        ([SPEECH, "--local", "--recognizer", "vosk"], "pocketsphinx or whisper"),
+        ([SPEECH, "--track", 1], "one sound track"),
         ([SPEECH], "AccessDeniedException: two lines\\x07"),
     ],
 )
@@ -202,3 +205,28 @@ def test_serve_refuses(command, flags, error):
 def test_an_option_that_looks_like_a_slip_gets_a_warning(sigstream_emulator, clip, capsys):
     assert main(["transcribe", str(clip), "--option", "content-redacton-type=PII", *FAST]) == 0
     assert "did you mean 'content_redaction_type'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("flags", [[], ["--option"], ["--format"], ["--speed"], ["--no-such"], ["-o"]])
+def test_errors_are_short_whatever_was_passed(sigstream_emulator, capsys, clip, flags):
+    with suppress(SystemExit):
+        main(["transcribe", *[str(clip)] * bool(flags), *flags, "QUJD\n" * 20_000])
+    assert 0 < len(capsys.readouterr().err) < 500
+
+
+def test_version(command):
+    assert re.fullmatch(r"sigstream \d+\.\d+\.\d+\n", command("--version"))
+
+
+@pytest.mark.parametrize("form", ["text", "srt", "vtt"])
+def test_direction_marks_stay(sigstream_emulator, command, clip, form):
+    text = "\u200f\u05e9\u05dc\u05d5\u05dd \u2067abc\u2069 \u202b\u0645\u200c\u06cc\u202c"
+    sigstream_emulator.script().transcript(text)
+    assert text in command("transcribe", clip, "--format", form, *FAST)
+
+
+def test_local_names_what_it_cannot_honour(clip, capsys):
+    assert main(["transcribe", "--local", str(clip), "--speakers", "--language", "de-DE", *FAST]) == 0
+    assert re.search("cannot honour --speakers.*de-DE.*--recognizer whisper", capsys.readouterr().err)
+    assert main(["transcribe", "--local", str(clip), "--language", "en-GB", *FAST]) == 0
+    assert not capsys.readouterr().err

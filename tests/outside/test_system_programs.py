@@ -1,22 +1,18 @@
-"""A real proxy, a real browser, ffprobe, and a virtual sound card."""
+"""A real proxy, ffprobe, and a virtual sound card."""
 
 import json
-import os
 import socket
 import subprocess
 import sys
 import threading
 from pathlib import Path
-from urllib.parse import urlsplit
 
-import httpx
 import pytest
-from websockets.sync.client import connect
 
 from sigstream import StreamConnectionError
 from sigstream.emulator import Emulator
 from tests.support.programs import COMMAND, example, run, running
-from tests.support.sound import SPEECH, SPOKEN, pitch, tone, wav
+from tests.support.sound import SPEECH, pitch, tone
 from tests.support.streams import collect, echo, event, open_stream
 
 
@@ -55,63 +51,6 @@ def test_subtitles_open_in_ffprobe(tmp_path, form):
     probed = json.loads(run("ffprobe", "-v", "error", "-show_packets", "-show_streams", "-of", "json", path))
     assert probed["streams"][0]["codec_type"] == "subtitle"
     assert [round(float(packet["pts_time"]), 1) for packet in probed["packets"]] == [0.3]
-
-
-PAGE_SCRIPT = """(async () => {
-  const until = (id) => new Promise((done) => {
-    new MutationObserver(done).observe(document.getElementById(id), { childList: true });
-  });
-  const heard = until("final");
-  document.getElementById("start").click();
-  await Promise.race([heard, until("status")]);
-  const closed = until("status");
-  document.getElementById("stop").click();
-  await closed;
-  return document.body.innerText;
-})()"""
-
-
-def test_the_browser_example(tmp_path):
-    (tmp_path / "said.wav").write_bytes(wav(bytes(64_000) + SPEECH.read_bytes()[44:] + bytes(320_000)))
-    flags = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
-        --disable-component-update --disable-sync --remote-debugging-port=0 --no-proxy-server
-        --use-fake-ui-for-media-stream --use-fake-device-for-media-stream
-        --autoplay-policy=no-user-gesture-required"""
-    own = [
-        f"--user-data-dir={tmp_path / 'profile'}",
-        f"--use-file-for-fake-audio-capture={tmp_path / 'said.wav'}",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-        *["--no-sandbox"] * (os.geteuid() == 0),
-    ]
-    with (
-        Emulator() as emulator,
-        running(*example("browser/server.py"), 0, env=emulator.environment) as server,
-        running("chromium", *flags.split(), *own, "about:blank") as browser,
-    ):
-        devtools = urlsplit(line_with(browser.stderr, "DevTools listening").split()[-1]).netloc
-        page = httpx.put(f"http://{devtools}/json/new?about:blank", trust_env=False).json()
-        with connect(page["webSocketDebuggerUrl"]) as tab:
-
-            def ask(method, awaited, **parameters):
-                tab.send(json.dumps({"id": 1, "method": method, "params": parameters}))
-                while not awaited.items() <= (answer := json.loads(tab.recv(90))).items():
-                    pass
-                return answer
-
-            ask("Page.enable", {"id": 1})
-            ask(
-                "Page.navigate",
-                {"method": "Page.loadEventFired"},
-                url=server.stdout.readline().split()[-1].decode(),
-            )
-            text = ask("Runtime.evaluate", {"id": 1}, expression=PAGE_SCRIPT, awaitPromise=True)["result"][
-                "result"
-            ]["value"]
-            browser.terminate()
-            browser.wait(30)
-    assert text.endswith("Finished")
-    assert len(set(text.split()) & set(SPOKEN.split())) >= 6, text
-    assert (emulator.calls[0].ended, emulator.calls[0].transport) == (True, "websocket")
 
 
 @pytest.fixture

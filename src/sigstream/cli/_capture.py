@@ -11,6 +11,15 @@ from ._common import text_encoding
 
 _MAX_TEXT = 256 << 20
 _DUMP_LINE = re.compile(r"(?:0x)?([0-9a-f]{4,16}):?(?:\s+(.*))?", re.IGNORECASE)
+# Pasting keeps a colour code's escape character, drops it, or spells it out.
+_TERMINAL_CODE = re.compile(
+    r"\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\a\x1b\n]*(?:\a|\x1b\\)|\(B)"
+    r"|(?:\^\[|\\e|\\033|\\x1[bB]|\\u001[bB]|ESC|[\u241b\u2190\ufffd])?\[[0-9;]*m"
+)
+_INVISIBLE = re.compile("[\ufeff\u00ad\u200b-\u200f\u202a-\u202e\u2060\u2066-\u2069\x1a]")
+# The first is a no-break space in UTF-8 that was read as Latin-1.
+_ODD_SPACE = re.compile("\u00c2\u00a0|&nbsp;|[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+_PROMPT = re.compile(r"[$%#>\u276f](?:$| .*\b(?:xxd|hexdump|od|base64)\b)")
 
 
 def read_capture(file: BufferedIOBase) -> Iterator[bytes]:
@@ -38,10 +47,19 @@ def read_capture(file: BufferedIOBase) -> Iterator[bytes]:
     yield _from_text(text)
 
 
-def _from_text(text: str) -> bytes:
-    lines = [line.strip() for line in re.sub("[\ufeff\u200b\x1a]", "", text).splitlines()]
+def _lines(text: str) -> list[str]:
+    """The lines of data, without what a terminal, a web page or a chat adds to them."""
+    text = _ODD_SPACE.sub(" ", _INVISIBLE.sub("", _TERMINAL_CODE.sub("", text)))
+    lines = [line.strip() for line in text.splitlines()]
     lines = [line for line in lines if line and not line.startswith(("#", "```"))]
-    if not lines:
+    for end in (0, -1):
+        if len(lines) > 1 and _PROMPT.search(lines[end][:1000]) and not _DUMP_LINE.fullmatch(lines[end]):
+            del lines[end]
+    return lines
+
+
+def _from_text(text: str) -> bytes:
+    if not (lines := _lines(text)):
         raise FramingError("The input holds nothing but white space")
     readings = [data for read in (_from_dump, _from_hex, _from_base64) if (data := read(lines))]
     if not readings:
@@ -67,7 +85,7 @@ def _from_dump(lines: list[str]) -> bytes | None:
         if offset != len(data):
             return None
         columns = re.match(
-            r"(?:(?:[0-9a-f]{2}){1,4}(?: {1,2}(?! )|$|(?= {3})))*", row[2] or "", re.IGNORECASE
+            r"(?:(?:[0-9a-f]{2}){1,32}(?: {1,2}(?! )|$|(?= {3})))*", row[2] or "", re.IGNORECASE
         )
         digits = columns[0] if columns else ""
         if row[0][len(row[1])] == ":" if row[2] else False:  # xxd parts its text from the bytes by two spaces

@@ -6,7 +6,7 @@ import codecs
 import os
 import signal
 import sys
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager
 from typing import Any, TypeAlias
 
@@ -17,6 +17,8 @@ from .._tasks import task_group
 from ..audio import AudioInput, Microphone
 from ..config import ServiceSettings
 from ..errors import ConfigurationError
+from ..transport import Timeouts
+from ._local import add_recognizer_flag, choose_recognizer, warn_unhonoured
 
 AddParser: TypeAlias = Callable[..., argparse.ArgumentParser]
 
@@ -37,29 +39,49 @@ def aws_settings(options: argparse.Namespace) -> ServiceSettings:
     return ServiceSettings(region=region, credentials=session)
 
 
-def add_stream_flags(parser: argparse.ArgumentParser) -> None:
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument(
-        "file", nargs="?", metavar="FILE", help="an audio or video file, or - for standard input"
-    )
-    source.add_argument("--mic", action="store_true", help="listen to the microphone")
+def misuse(message: str) -> argparse.ArgumentError:
+    """For flags that do not go together. The exit status is that of a wrong flag."""
+    return argparse.ArgumentError(None, message)
+
+
+def whole_number(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.strip().isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"takes a whole number from {least} up, not {text!r}")
+        return int(text)
+
+    return parse
+
+
+def add_stream_flags(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
+    what = "an audio or video file, or - for standard input"
+    if several:
+        parser.add_argument("files", nargs="*", metavar="FILE", help=what)
+        parser.add_argument("--mic", action="store_true", help="listen to the microphone")
+    else:
+        source = parser.add_mutually_exclusive_group(required=True)
+        source.add_argument("file", nargs="?", metavar="FILE", help=what)
+        source.add_argument("--mic", action="store_true", help="listen to the microphone")
+    parser.add_argument("--track", type=whole_number(0), metavar="N", help="a file's audio track, from 0")
     parser.add_argument("--device", help="the microphone's name or number")
     parser.add_argument("--sample-rate", type=int, metavar="HZ", help="of raw audio, or for the microphone")
-    parser.add_argument("--media-encoding", metavar="NAME", help="of raw audio: pcm (default), mulaw or alaw")
+    parser.add_argument("--media-encoding", metavar="NAME", help="of raw audio: pcm, mulaw (ulaw) or alaw")
     parser.add_argument("--speed", type=float, default=1.0, help="times real time (default 1)")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--local", action="store_true", help="use the embedded emulator and not AWS")
     where.add_argument("--endpoint-url", metavar="URL")
+    add_recognizer_flag(parser)
     parser.add_argument("--transport", choices=("http2", "websocket"))
     add_aws_flags(parser)
 
 
-def audio_input(options: argparse.Namespace, channels: int = 1) -> AudioInput:
-    if options.mic:
+def audio_input(options: argparse.Namespace, file: str | None, channels: int = 1) -> AudioInput:
+    """The microphone, if there is no `file`."""
+    if file is None:
         device = int(options.device) if (options.device or "").isdecimal() else options.device
         return Microphone(sample_rate=options.sample_rate or 16_000, channels=channels, device=device)
-    if options.file != "-":
-        return str(options.file)
+    if file != "-":
+        return file
     if sys.stdin.isatty():
         raise ConfigurationError("Standard input is a terminal; pipe audio in, or give a file or --mic")
     # Unbuffered, because Python cannot exit while a thread waits inside a buffered read.
@@ -67,17 +89,24 @@ def audio_input(options: argparse.Namespace, channels: int = 1) -> AudioInput:
 
 
 @asynccontextmanager
-async def endpoint(options: argparse.Namespace) -> AsyncIterator[ServiceSettings]:
+async def endpoint(
+    options: argparse.Namespace, keywords: Mapping[str, Any]
+) -> AsyncIterator[ServiceSettings]:
     """The connection settings, with an emulator running behind them for `--local`."""
     transport = ServiceSettings(transport=options.transport) if options.transport else ServiceSettings()
     if not options.local:
+        if options.recognizer:
+            raise misuse("--recognizer is for the emulator; add --local, or leave it out to use AWS")
         yield aws_settings(options) | transport | {"endpoint_url": options.endpoint_url}
         return
     from ..emulator import Emulator
 
-    require("pocketsphinx", "local", "--local")
-    async with Emulator(record=False) as emulator:
-        yield emulator.settings | transport
+    emulator = Emulator(record=False)
+    await choose_recognizer(emulator, options.recognizer, "--local")
+    warn_unhonoured(keywords, emulator)
+    async with emulator:
+        # A recognizer on a busy machine is slow, not dead, and a reconnect would only add to its work.
+        yield emulator.settings | transport | {"timeouts": Timeouts(write=600, close=600, ping=600)}
 
 
 @contextmanager

@@ -11,10 +11,12 @@ from contextlib import contextmanager
 
 import anyio
 
-from .._extras import require
 from ..errors import ConfigurationError
-from ._common import AddParser, on_signals
-from ._terminal import printable
+from ._common import AddParser, misuse, on_signals
+from ._local import add_recognizer_flag, choose_recognizer
+from ._terminal import brief
+
+_MOST_LINES = 40  # room for a canonical request and its string to sign
 
 
 def register(add_parser: AddParser) -> None:
@@ -29,6 +31,7 @@ def register(add_parser: AddParser) -> None:
     add("--certificate", metavar="PEM", help="speak TLS with this certificate chain")
     add("--private-key", metavar="PEM", help="its key, if that is in another file")
     add("--key", action="append", default=[], metavar="ID:SECRET", help="a made-up key to accept; repeatable")
+    add_recognizer_flag(parser)
     add("--no-recognizer", action="store_true", help="verify streams, and send no results")
     add("--realistic", action="store_true", help="keep the services' own timing and order of events")
     add("--limit", action="append", default=[], metavar="NAME=VALUE", help="such as idle=5 or streams=100")
@@ -37,8 +40,11 @@ def register(add_parser: AddParser) -> None:
 class _StreamLog(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno < logging.WARNING:
+            lines = record.getMessage().split("\n")
+            if len(lines) > _MOST_LINES:
+                lines[_MOST_LINES // 2 : -_MOST_LINES // 2] = ["[...]"]
             # Indenting keeps a client's own line breaks from passing for another stream's line.
-            print("\n    ".join(map(printable, record.getMessage().split("\n"))), file=sys.stderr, flush=True)
+            print("\n    ".join(map(brief, lines)), file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -57,7 +63,9 @@ def _showing_streams() -> Iterator[None]:
 async def _run(options: argparse.Namespace) -> None:
     from ..emulator import Emulator, Limits
 
-    # Each recognizer holds a model of about 100 MB.
+    if options.recognizer and options.no_recognizer:
+        raise misuse("Give --recognizer or --no-recognizer, not both")
+    # Each stream of pocketsphinx holds a model of about 100 MB, and Whisper's share the processor.
     limits = Limits() if options.no_recognizer else Limits(streams=25)
     for setting in options.limit:
         name, _, value = setting.replace("-", "_").partition("=")
@@ -82,7 +90,7 @@ async def _run(options: argparse.Namespace) -> None:
     if options.no_recognizer:
         emulator.recognizer = None
     else:
-        require("pocketsphinx", "local", "Serving without --no-recognizer")
+        await choose_recognizer(emulator, options.recognizer, "Serving without --no-recognizer")
     stopped = anyio.Event()
     async with emulator:
         with _showing_streams(), on_signals(stopped.set, signal.SIGINT, signal.SIGTERM):

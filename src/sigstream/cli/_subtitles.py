@@ -1,11 +1,12 @@
 """Splitting a result into cues that can be read, as SubRip or WebVTT."""
 
 import textwrap
+import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..transcribe import Item, Speech
-from ._terminal import printable
+from ._terminal import prose
 
 _LINE_WIDTH, _LINES = 42, 2
 _LONGEST_CUE, _SHORTEST_CUE, _LONGEST_PAUSE = 7.0, 0.2, 1.5
@@ -30,14 +31,26 @@ def _words(result: Speech) -> list[Phrase]:
     at = 0
     for item in items:
         # Chinese and Japanese have no spaces between words, so follow the text.
-        found = text.find(item.content, at, at + len(item.content) + 2)
-        gap = text[at:found] if found >= 0 else "" if item.type == "punctuation" else " "
-        at = found + len(item.content) if found >= 0 else at
+        found = text.find(item.content, at)
+        if found >= 0 and len(_visible(text[at:found])) <= 2:
+            gap, at = text[at:found], found + len(item.content)
+        else:
+            gap = "" if _mark(item) else " "
+        if words and _mark(item):
+            words[-1] = words[-1]._replace(text=words[-1].text + gap + item.content)
+            continue
+        # A direction mark after the space belongs to the next word, which may start another cue.
+        split = (gap.rfind(" ") + 1 or len(gap)) if words else 0
         if words:
-            words[-1] = words[-1]._replace(text=words[-1].text + gap + _mark(item))
-        if not words or not _mark(item):
-            words.append(Phrase(item.content, item.start_time, item.end_time, item.speaker))
+            words[-1] = words[-1]._replace(text=words[-1].text + gap[:split])
+        words.append(Phrase(gap[split:] + item.content, item.start_time, item.end_time, item.speaker))
+    if not _visible(text[at:]).strip():
+        words[-1] = words[-1]._replace(text=words[-1].text + text[at:])
     return words
+
+
+def _visible(text: str) -> str:
+    return "".join(char for char in text if unicodedata.category(char) != "Cf")
 
 
 def _mark(item: Item) -> str:
@@ -79,7 +92,7 @@ def _clock(seconds: float, separator: str) -> str:
 
 
 def cue(phrase: Phrase, channel: str, number: int, form: str) -> str:
-    text = "\n".join(_wrap(printable(" ".join(f"{caption(channel, phrase.speaker)}{phrase.text}".split()))))
+    text = "\n".join(_wrap(prose(" ".join(f"{caption(channel, phrase.speaker)}{phrase.text}".split()))))
     if form == "vtt":
         text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     else:

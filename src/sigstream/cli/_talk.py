@@ -12,7 +12,7 @@ from ..audio import Speaker
 from ..bedrock import sonic
 from ..errors import AudioError, ConfigurationError
 from ._common import AddParser, add_stream_flags, audio_input, end_on_interrupt, endpoint
-from ._terminal import complain, printable
+from ._terminal import complain, prose
 
 _REPLY_RATE = 24_000
 
@@ -23,7 +23,7 @@ def register(add_parser: AddParser) -> None:
     )
     parser.set_defaults(run=lambda options: anyio.run(_run, options))
     add_stream_flags(parser)
-    parser.add_argument("--output", metavar="FILE.wav", help="save the replies, and do not play them")
+    parser.add_argument("-o", "--output", metavar="FILE.wav", help="save the replies, and do not play them")
     parser.add_argument("--model-id", "--model", metavar="ID")
     parser.add_argument("--system", metavar="TEXT", help="the system prompt")
     parser.add_argument("--voice")
@@ -38,7 +38,7 @@ async def _speaker(stack: AsyncExitStack) -> Speaker | None:
 
 
 async def _run(options: argparse.Namespace) -> None:
-    names = ("model_id", "system", "voice", "sample_rate", "media_encoding", "speed")
+    names = ("model_id", "system", "voice", "sample_rate", "media_encoding", "speed", "track")
     keywords: dict[str, Any] = {
         name: value for name in names if (value := getattr(options, name)) is not None
     }
@@ -46,11 +46,14 @@ async def _run(options: argparse.Namespace) -> None:
     if all(map(os.path.exists, paths)) and os.path.samefile(*paths):
         raise ConfigurationError("--output would overwrite the input; give another name")
     async with AsyncExitStack() as stack:
-        keywords |= await stack.enter_async_context(endpoint(options))
+        keywords |= await stack.enter_async_context(endpoint(options, keywords))
         speaker = None if options.output else await _speaker(stack)
         conversation = await stack.enter_async_context(
             sonic.open(
-                audio=audio_input(options), speaker=speaker, output_sample_rate=_REPLY_RATE, **keywords
+                audio=audio_input(options, options.file),
+                speaker=speaker,
+                output_sample_rate=_REPLY_RATE,
+                **keywords,
             )
         )
         await stack.enter_async_context(end_on_interrupt(conversation.end))
@@ -70,9 +73,9 @@ async def _run(options: argparse.Namespace) -> None:
         async for event in conversation:
             match event:
                 case sonic.UserText(text):
-                    print(f"user: {printable(text.strip())}", flush=True)
+                    print(f"user: {prose(text.strip())}", flush=True)
                 case sonic.AssistantText(text):
-                    print(f"assistant: {printable(text.strip())}", flush=True)
+                    print(f"assistant: {prose(text.strip())}", flush=True)
                 case sonic.Interrupted():
                     print("(interrupted)", flush=True)
                 case sonic.Audio(pcm) if options.output:

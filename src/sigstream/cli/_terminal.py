@@ -1,28 +1,65 @@
 """Writing other people's text to a terminal."""
 
+import argparse
 import logging
 import shutil
 import sys
 import unicodedata
 
+from ..errors import SigStreamError
+
 _ERASE_LINE = "\r\x1b[K"
-# Joiners are part of how some languages are spelt. Other invisible characters can reorder a line.
-_HARMLESS = "\u200c\u200d"
+_CONTROLS = ("Cc", "Cs", "Zl", "Zp")
+_JOINERS_AND_MARKS = "\u200c\u200d\u200e\u200f\u061c"
+_OVERRIDES = "\u202d\u202e"  # no language needs them, and they make text read as other text
+_LONGEST_WHOLE, _SHORTENED, _SHORTENED_WORD = 480, 340, 80
+
+
+def _escape(char: str) -> str:
+    return char.encode("unicode_escape").decode()
 
 
 def printable(text: str) -> str:
-    """`text` on one line, with control characters escaped."""
+    """`text` on one line, with control characters and most invisible ones escaped."""
     return "".join(
-        char
-        if char in _HARMLESS or unicodedata.category(char) not in ("Cc", "Cf", "Cs", "Zl", "Zp")
-        else char.encode("unicode_escape").decode()
+        _escape(char)
+        if unicodedata.category(char) in (*_CONTROLS, "Cf") and char not in _JOINERS_AND_MARKS
+        else char
         for char in text
     )
 
 
+def prose(text: str) -> str:
+    """Like `printable`, for a transcript: invisible characters are part of how languages are written."""
+    return "".join(
+        _escape(char) if unicodedata.category(char) in _CONTROLS or char in _OVERRIDES else char
+        for char in text
+    )
+
+
+def _ends(text: str, length: int) -> str:
+    return text if len(text) <= length else f"{text[: length // 2]}[...]{text[5 - length // 2 :]}"
+
+
+def brief(message: str) -> str:
+    """`message`, printable and of bounded length. Its ends stay, since the cause and the cure are there."""
+    text = printable(_ends(message, 20 * _LONGEST_WHOLE))
+    if len(text) <= _LONGEST_WHOLE:
+        return text
+    return _ends(" ".join(_ends(word, _SHORTENED_WORD) for word in text.split(" ")), _SHORTENED)
+
+
+def describe(error: Exception) -> str:
+    if isinstance(error, SigStreamError | OSError | argparse.ArgumentError):
+        return str(error)
+    if isinstance(error, ExceptionGroup):
+        return describe(error.exceptions[0])
+    return f"{type(error).__name__}: {error}"
+
+
 def complain(message: str) -> None:
     erase = _ERASE_LINE if sys.stderr.isatty() else ""
-    print(f"{erase}sigstream: {printable(' '.join(message.split()))}", file=sys.stderr, flush=True)
+    print(f"{erase}sigstream: {brief(' '.join(message.split()))}", file=sys.stderr, flush=True)
 
 
 class LogLines(logging.Handler):
@@ -36,21 +73,17 @@ class LogLines(logging.Handler):
 
 
 class Screen:
-    """Lines that stay, above one that is rewritten in place. That one appears only on a terminal."""
+    """A last line that is rewritten in place. It appears only on a terminal."""
 
     def __init__(self) -> None:
         self.live = sys.stdout.isatty()
         self._shown = False
 
-    def print(self, text: str) -> None:
-        self.clear()
-        print(text, flush=True)
-
     def status(self, fixed: str, text: str) -> None:
         """Show `fixed` and as much of the end of `text` as fits."""
         if not self.live:
             return
-        room, text = shutil.get_terminal_size().columns - len(fixed) - 1, printable(text)
+        room, text = shutil.get_terminal_size().columns - len(fixed) - 1, prose(text)
         start = len(text)
         while (
             start

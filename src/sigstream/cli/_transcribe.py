@@ -2,17 +2,24 @@
 
 import argparse
 import json
+import os
+import signal
+from collections import deque
 from difflib import get_close_matches
 from typing import Any
 
 import anyio
 
 from .. import transcribe
+from .._tasks import task_group
+from ..audio import LINEAR, encoding_named
 from ..errors import ConfigurationError
-from ..transcribe import BY_NAME, Speech
-from . import _subtitles
-from ._common import AddParser, add_stream_flags, audio_input, end_on_interrupt, endpoint
-from ._terminal import Screen, complain, printable
+from ..transcribe import BY_NAME
+from ._common import AddParser, add_stream_flags, audio_input, endpoint, misuse, on_signals, whole_number
+from ._formats import SUFFIXES, Formatter
+from ._jobs import Job, plan
+from ._output import Output
+from ._terminal import Screen, complain, describe
 
 _OPERATIONS: dict[str, Any] = {
     "standard": transcribe.open,
@@ -20,7 +27,16 @@ _OPERATIONS: dict[str, Any] = {
     "call-analytics": transcribe.open_call_analytics,
     "scribe": transcribe.open_scribe,
 }
-_PASSED_ON = ("sample_rate", "media_encoding", "speed", "channels", "vocabulary_name", "specialty", "type")
+_PASSED_ON = (
+    "sample_rate",
+    "media_encoding",
+    "speed",
+    "channels",
+    "track",
+    "vocabulary_name",
+    "specialty",
+    "type",
+)
 
 
 def register(add_parser: AddParser) -> None:
@@ -28,9 +44,12 @@ def register(add_parser: AddParser) -> None:
         "transcribe", help="turn speech into text", description="Stream audio to Amazon Transcribe."
     )
     parser.set_defaults(run=lambda options: anyio.run(_run, options))
-    add_stream_flags(parser)
+    add_stream_flags(parser, several=True)
     add = parser.add_argument
-    add("--format", choices=("text", "jsonl", "srt", "vtt"), default="text")
+    add("-o", "--output", metavar="PATH", help="a .txt, .jsonl, .srt or .vtt file, or a folder")
+    add("--format", choices=SUFFIXES, help="by default what the name of -o says, or text")
+    add("--overwrite", action="store_true", help="replace outputs that are named after their inputs")
+    add("-j", "--jobs", type=whole_number(1), default=4, metavar="N", help="files at once (default 4)")
     add("--operation", type=lambda name: name.replace("_", "-"), choices=_OPERATIONS, default="standard")
     add("--language-code", "--language", metavar="CODE", help="default en-US")
     add("--identify-language", metavar="CODE,CODE", help="let the service choose among these")
@@ -72,7 +91,7 @@ def _keywords(options: argparse.Namespace) -> dict[str, Any]:
     identifying = keywords.get("identify_language") or keywords.get("identify_multiple_languages")
     keywords.setdefault("language_code", options.language_code or (None if identifying else "en-US"))
     keywords.setdefault("keep_alive", not options.no_keep_alive)
-    if "reconnect" in known and keywords.get("media_encoding", "pcm") in ("pcm", "mulaw", "alaw"):
+    if "reconnect" in known and encoding_named(keywords.get("media_encoding", "pcm")) in LINEAR:
         keywords.setdefault("reconnect", not options.no_reconnect)
     return keywords
 
@@ -80,90 +99,119 @@ def _keywords(options: argparse.Namespace) -> dict[str, Any]:
 def _value(name: str, text: str) -> object:
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
-    if text.startswith(("{", "[")) or name in ("sample_rate", "channels", "speed", "keep_alive"):
+    if text.startswith(("{", "[")) or name in ("sample_rate", "channels", "speed", "keep_alive", "track"):
         try:
             return json.loads(text)
-        except ValueError as error:
+        except (ValueError, RecursionError) as error:
             raise ConfigurationError(f"The value of {name} is not valid JSON: {error}") from None
     return text
 
 
-class _Printer:
-    def __init__(self, form: str, session: "transcribe.Session[Any]", stereo: bool) -> None:
-        self._form = form
-        self._session = session
-        self._stereo = stereo
-        self._partial = ""
-        self._cues = 0
-        self.screen = Screen()
-        if form == "vtt":
-            self.screen.print("WEBVTT\n")
+class _Run:
+    """Transcribes some inputs, a few at a time, over one endpoint."""
 
-    def show(self, result: Speech | transcribe.Categories) -> None:
-        if isinstance(result, transcribe.Categories):
-            if self._form == "jsonl":
-                self.screen.print(json.dumps({"categories": result.matched_categories, "raw": result.raw}))
-        elif result.is_partial:
-            self._partial = result.text
+    def __init__(self, options: argparse.Namespace, keywords: dict[str, Any], jobs: list[Job]) -> None:
+        self._options, self._keywords = options, keywords
+        self._stereo = bool(
+            keywords.get("channels") == 2
+            or keywords.keys() & {"enable_channel_identification", "channel_definitions"}
+        )
+        self._waiting, self._total, self._done = deque(jobs), len(jobs), 0
+        self._sessions: dict[Job, transcribe.Session[Any]] = {}
+        self._interrupted = anyio.Event()
+        self._screen, self._partial = Screen(), ""
+
+    async def run(self) -> int:
+        """The exit status."""
+        async with task_group() as background:
+            background.start_soon(self._show_progress)
+            with on_signals(self._interrupted.set, signal.SIGINT):
+                if self._total == 1:
+                    self._done += await self._transcribe(self._waiting.popleft())
+                else:
+                    async with anyio.create_task_group() as workers:
+                        for _ in range(min(self._options.jobs, self._total)):
+                            workers.start_soon(self._work)
+        if self._done == self._total:
+            return 0
+        if self._total > 1:
+            complain(f"{self._total - self._done} of {self._total} files were not transcribed")
+        return 130 if self._interrupted.is_set() else 1
+
+    async def _work(self) -> None:
+        while self._waiting and not self._interrupted.is_set():
+            job = self._waiting.popleft()
+            try:
+                if await self._transcribe(job):
+                    self._done += 1
+                    complain(f"wrote {job.output}")
+            except Exception as error:
+                complain(f"{job.name}: {describe(error)}")
+
+    async def _transcribe(self, job: Job) -> bool:
+        """Whether it got to the end."""
+        with Output(job) as output:
+            async with task_group() as tasks:
+                tasks.start_soon(self._end_on_interrupt, job, tasks.cancel_scope)
+                await self._stream(job, output)
+                # Ctrl-C is how live input ends, but a recording's file would pass for the whole.
+                if not (self._interrupted.is_set() and job.output and job.is_recording):
+                    output.finish()
+        return output.finished
+
+    async def _end_on_interrupt(self, job: Job, opening: anyio.CancelScope) -> None:
+        await self._interrupted.wait()
+        if session := self._sessions.get(job):
+            await session.end()  # so that the last words still come
         else:
-            self._partial = ""
-            for line in self._lines(result):
-                self.screen.print(line)
-        self.refresh()
+            opening.cancel()
 
-    def refresh(self) -> None:
-        sent, total = self._session.audio_sent, self._session.audio_duration
-        progress = f"[{min(100, int(100 * sent / total)):3}%] " if total and sent is not None else ""
-        self.screen.status(progress, self._partial)
+    async def _stream(self, job: Job, output: Output) -> None:
+        formatter = Formatter(job.form, self._stereo)
+        audio = audio_input(self._options, job.source, 1 + self._stereo)
+        async with _OPERATIONS[self._options.operation](audio=audio, **self._keywords) as session:
+            self._sessions[job] = session
+            try:
+                output.start(formatter.heading)
+                async for result in session:
+                    if not isinstance(result, transcribe.Categories) and result.is_partial:
+                        self._partial = result.text
+                    else:
+                        self._partial = ""
+                        self._screen.clear()
+                        output.write(formatter.format(result))
+                    self._refresh()
+            finally:
+                del self._sessions[job]
+                self._screen.clear()
 
-    def _lines(self, result: Speech) -> list[str]:
-        channel = result.raw.get("ParticipantRole") or (self._stereo and result.raw.get("ChannelId")) or ""
-        if self._form == "jsonl":
-            fields = {"text": result.text, "start_time": result.start_time, "end_time": result.end_time}
-            words = [
-                {
-                    name: getattr(word, name)
-                    for name in ("content", "start_time", "end_time", "confidence", "speaker")
-                }
-                for word in result.words
-            ]
-            return [json.dumps(fields | {"channel": channel or None, "words": words, "raw": result.raw})]
-        if self._form == "text":
-            if not any(word.speaker is not None for word in result.words):
-                return [printable(_subtitles.caption(channel, None) + result.text)] if result.text else []
-            return [
-                printable(_subtitles.caption(channel, each.speaker) + each.text)
-                for each in _subtitles.phrases(result)
-            ]
-        cues = [each for each in _subtitles.phrases(result, channel) if each.text]
-        self._cues += len(cues)
-        numbered = enumerate(cues, self._cues - len(cues) + 1)
-        return [_subtitles.cue(each, channel, number, self._form) for number, each in numbered]
+    async def _show_progress(self) -> None:
+        while self._screen.live:
+            self._refresh()
+            await anyio.sleep(0.25)
+
+    def _refresh(self) -> None:
+        if not self._sessions:
+            return
+        if self._total == 1:
+            self._screen.status(_progress(*self._sessions.values()), self._partial)
+        else:
+            each = (
+                _progress(session) + os.path.basename(job.name) for job, session in self._sessions.items()
+            )
+            self._screen.status(f"{self._done} of {self._total} done  ", "  ".join(each))
 
 
-async def _run(options: argparse.Namespace) -> None:
-    keywords = _keywords(options)
-    stereo = bool(
-        keywords.get("channels") == 2
-        or keywords.keys() & {"enable_channel_identification", "channel_definitions"}
-    )
-    async with (
-        endpoint(options) as settings,
-        _OPERATIONS[options.operation](
-            audio=audio_input(options, 1 + stereo), **{**settings, **keywords}
-        ) as session,
-        end_on_interrupt(session.end) as tasks,
-    ):
-        printer = _Printer(options.format, session, stereo)
+def _progress(session: "transcribe.Session[Any]") -> str:
+    sent, total = session.audio_sent, session.audio_duration
+    return f"[{min(100, int(100 * sent / total)):3}%] " if total and sent is not None else ""
 
-        async def show_progress() -> None:
-            while printer.screen.live:
-                printer.refresh()
-                await anyio.sleep(0.25)
 
-        tasks.start_soon(show_progress)
-        try:
-            async for result in session:
-                printer.show(result)
-        finally:
-            printer.screen.clear()
+async def _run(options: argparse.Namespace) -> int:
+    if bool(options.files) == options.mic:
+        raise misuse("Give either FILE or --mic; see 'sigstream transcribe --help'")
+    keywords, jobs = _keywords(options), plan(options)
+    if len(jobs) > 1 and "session_id" in keywords:
+        raise misuse("A session_id is for one recording; leave it out, or give one file")
+    async with endpoint(options, keywords) as settings:
+        return await _Run(options, {**settings, **keywords}, jobs).run()
