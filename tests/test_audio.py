@@ -15,6 +15,7 @@ import pytest
 from sigstream import AudioError, ConfigurationError, transcribe
 from sigstream.audio import Microphone
 from sigstream.audio._needs import Needs
+from sigstream.audio._pace import play
 from sigstream.audio._source import open_source
 from sigstream.emulator import Emulator
 from tests.support import virtual
@@ -283,11 +284,11 @@ def test_a_live_source_is_not_held_back_and_a_runaway_one_is(monkeypatch):
     async def main():
         times = []
 
-        async def send(chunk, by_caller):
+        async def send(chunk):
             times.append(anyio.current_time())
 
         async with open_source([level(1, 0.1)] * 600, Needs([16_000], 16_000), 1) as source:
-            await source.play(send, 0.1)
+            await play(source, lambda chunk: False, send, 0.1)
         assert times[49] == 0
         assert times[-1] == pytest.approx(54.9)
 

@@ -18,20 +18,23 @@ ERRORS = """AudioError ChecksumError ConfigurationError CredentialsError Framing
     TruncatedError"""
 PUBLIC = {
     "": f"""{ERRORS} Credentials Decoder EventStreamReader EventStreamWriter Message SigV4Signer Timeouts
-        Reconnect audio bedrock stream transcribe""",
+        Reconnect audio bedrock polly stream transcribe""",
     ".errors": ERRORS,
     ".codec": """Decoder HeaderValue Int8 Int16 Int32 Int64 Message encode_bytes_header encode_frame
         encode_headers encode_string_header encode_timestamp_header""",
     ".signing": """STREAMING_EVENTS UNSIGNED_PAYLOAD ChainVerifier Credentials SigV4Signer SigV4Verifier
         SignedRequest VerifiedRequest derive_key""",
     ".stream": "EventStream EventStreamReader EventStreamWriter Response Stats open",
-    ".audio": "AudioInput Microphone Speaker",
+    ".audio": "AudioInput AudioQueue Microphone Speaker",
     ".transcribe": """Alternative Categories Entity Issue Item LanguageScore Result Segment Session TimeRange
         Utterance open open_call_analytics open_medical open_scribe presign_url""",
     ".bedrock": "Events Session converse_stream invoke_stream open sonic",
-    ".bedrock.sonic": """AssistantText Audio Conversation Event Interrupted PlannedText Tool ToolCall Turn
-        TurnEnd Unknown Usage UserText open""",
+    ".bedrock.sonic": """AssistantText Audio Conversation Event Interrupted PlannedText SpeechEnd
+        SpeechStart Tool ToolCall Turn TurnEnd Unknown Usage UserText open""",
     ".emulator": "Call Emulator Hypothesis Limits Recognizer Script Whisper Word",
+    ".polly": "Speech open",
+    ".livekit": "RealtimeModel STT TTS",
+    ".pipecat": "STTService TTSService",
     ".cli": "main",
     ".config": "",
     ".transport": "",
@@ -42,7 +45,16 @@ PUBLIC = {
 def test_exports(suffix):
     module = importlib.import_module(f"sigstream{suffix}")
     assert sorted(module.__all__) == sorted(PUBLIC[suffix].split())
-    assert all(getattr(module, name) is not None for name in module.__all__)
+    assert suffix in (".livekit", ".pipecat") or all(
+        getattr(module, name) is not None for name in module.__all__
+    )
+
+
+@pytest.mark.parametrize(("extra", "name"), [("livekit", "STT"), ("pipecat", "TTSService")])
+def test_an_adapter_names_its_extra(monkeypatch, extra, name):
+    monkeypatch.setitem(sys.modules, extra, None)
+    with pytest.raises(sigstream.ConfigurationError, match=rf"sigstream\[{extra}\]"):
+        getattr(getattr(sigstream, extra), name)
 
 
 def test_every_public_module_is_listed():

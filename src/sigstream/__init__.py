@@ -41,12 +41,15 @@ __all__ = [
     "TruncatedError",
     "audio",
     "bedrock",
+    "polly",
     "stream",
     "transcribe",
 ]
 
 if TYPE_CHECKING:
-    from . import audio, bedrock, stream, transcribe
+    from . import audio, bedrock, polly, stream, transcribe
+    from . import livekit as livekit
+    from . import pipecat as pipecat
     from ._reconnects import Reconnect
     from .codec import Decoder, Message
     from .signing import Credentials, SigV4Signer
@@ -66,7 +69,7 @@ else:
     }
 
     def __getattr__(name: str) -> object:
-        if name not in __all__:
+        if name not in (*__all__, "livekit", "pipecat"):
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         module = _import_module(f".{_HOMES.get(name, name)}", __name__)
         globals()[name] = getattr(module, name) if name in _HOMES else module

@@ -30,8 +30,7 @@ async def main(folder):
             assert speaker.queued_seconds == 0
 
     async with Microphone(buffer_seconds=0.1) as small:
-        while small.overruns < 3:
-            await small._wait_for_device()
+        await small._until(lambda: small.overruns >= 3)
         assert len(small._blocks) == 3
         await anext(small)
 

@@ -20,6 +20,7 @@ from aws_sdk_transcribe_streaming._private import schemas
 from smithy_aws_core.identity import StaticCredentialsResolver
 from smithy_http.aio.crt import AWSCRTHTTPClient
 
+import sigstream
 from sigstream import transcribe
 from sigstream.emulator import Call, Emulator
 from sigstream.transcribe import _keywords, _operations, _options
@@ -134,6 +135,40 @@ async def test_the_polly_example_sends_what_the_sdk_sends(emulator, monkeypatch,
     await converse((await client(polly, "Polly", emulator)).start_speech_synthesis_stream(request), events)
     monkeypatch.setenv("AWS_ENDPOINT_URL_POLLY", emulator.url)
     run(*example("polly.py"), "us-east-1", tmp_path / "out.mp3", "Hello.")
+    assert essence(emulator.calls[1]) == essence(await closed(emulator.calls[0]))
+
+
+async def test_polly_speaks_to_the_sdk_and_we_send_what_it_sends(emulator):
+    options = {
+        "voice_id": "Kajal",
+        "output_format": "pcm",
+        "language_code": "en-IN",
+        "lexicon_names": ["one"],  # with two, the SDK signs a value that it does not send
+    }
+    request = polly_models.StartSpeechSynthesisStreamInput(engine="generative", sample_rate="8000", **options)
+    texts = [
+        polly_models.TextEvent(text="One two"),
+        polly_models.TextEvent(
+            text="", flush_stream_configuration=polly_models.FlushStreamConfiguration(force=True)
+        ),
+        polly_models.TextEvent(text="<speak>three</speak>", text_type="ssml"),
+    ]
+    opened = await (await client(polly, "Polly", emulator)).start_speech_synthesis_stream(request)
+    for text in texts:
+        await opened.input_stream.send(polly_models.StartSpeechSynthesisStreamActionStreamTextEvent(text))
+    await opened.input_stream.send(
+        polly_models.StartSpeechSynthesisStreamActionStreamCloseStreamEvent(polly_models.CloseStreamEvent())
+    )
+    await opened.input_stream.close()
+    *audio, last = [event.value async for event in (await opened.await_output())[1]]
+
+    async with sigstream.polly.open(sample_rate=8000, keep_alive=False, **options) as speech:
+        await speech.send_text("One two")
+        await speech.flush()
+        await speech.send_text("<speak>three</speak>", text_type="ssml")
+        await speech.end()
+        assert [chunk async for chunk in speech] == [each.audio_chunk for each in audio]
+    assert (len(audio), last.request_characters, speech.request_characters) == (3, 12, 12)
     assert essence(emulator.calls[1]) == essence(await closed(emulator.calls[0]))
 
 

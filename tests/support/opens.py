@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 
 import anyio
 
-from sigstream import bedrock, transcribe
+from sigstream import Message, bedrock, polly, transcribe
 from sigstream.bedrock import sonic
 from tests.support.streams import echo, event, open_stream
 
@@ -36,9 +36,9 @@ TRANSCRIPTIONS = {
 RESPONSES = {"converse": bedrock.converse_stream, "invoke": bedrock.invoke_stream}
 EVERY_OPEN = [
     (name, transport)
-    for name in ("stream", *TRANSCRIPTIONS, "bedrock", *RESPONSES, "sonic")
+    for name in ("stream", *TRANSCRIPTIONS, "bedrock", *RESPONSES, "sonic", "polly")
     for transport in ("http2", "websocket")
-    if transport == "http2" or name not in ("scribe", *RESPONSES)
+    if transport == "http2" or name not in ("scribe", "polly", *RESPONSES)
 ]
 
 
@@ -55,6 +55,10 @@ class Opener:
             script.after_events(1).chunk({"n": 1})
         elif name == "sonic":
             script.after_text().reply("heard")
+        elif name == "polly":
+            script.after_events(1).send(Message.event("AudioEvent", AUDIO)).after_end().event(
+                "StreamClosedEvent", {}
+            )
         elif name in RESPONSES:
             script.chunk({"n": 1}).stall()
 
@@ -66,12 +70,14 @@ class Opener:
             return TRANSCRIPTIONS[self.name](**aws)
         if self.name in RESPONSES:
             return RESPONSES[self.name]("model", {"messages": [{"role": "user", "content": []}]}, **aws)
+        if self.name == "polly":
+            return polly.open(**aws)
         return sonic.open(**aws) if self.name == "sonic" else bedrock.open("model", **aws)
 
     async def send(self, session):
         if self.name in TRANSCRIPTIONS:
             await session.send_audio(AUDIO)
-        elif self.name == "sonic":
+        elif self.name in ("sonic", "polly"):
             await session.send_text("hello")
         elif self.duplex:
             await session.send(event() if self.name == "stream" else {"n": 0})

@@ -1,10 +1,11 @@
 """Hours in a moment: trio's virtual clock, with the wall clock following it."""
 
 import time
-from types import SimpleNamespace
 
 import trio.testing
 from anyio import to_thread
+
+from sigstream._threads import Job, Worker
 
 
 def run(monkeypatch, main, start=1_800_000_000):
@@ -12,12 +13,14 @@ def run(monkeypatch, main, start=1_800_000_000):
         # While a thread worked, the clock would jump ahead.
         return function(*arguments)
 
-    def inline_thread(target, args, daemon):
-        return SimpleNamespace(start=lambda: target(*args))
+    def start_inline(worker, function):
+        (job := Job(function)).run()
+        worker.call_soon(worker.changed.notify)
+        return job
 
     clock = trio.testing.MockClock(autojump_threshold=0)
     with monkeypatch.context() as patch:
         patch.setattr(time, "time", lambda: start + clock.current_time())
         patch.setattr(to_thread, "run_sync", inline)
-        patch.setattr("sigstream._threads.Thread", inline_thread)
+        patch.setattr(Worker, "start", start_inline)
         return trio.run(main, clock=clock)

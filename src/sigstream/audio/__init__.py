@@ -1,6 +1,8 @@
-"""Sound devices. Both need the `mic` extra."""
+"""Sources and sinks of audio. The two devices need the `mic` extra."""
 
 from ._devices import Microphone, Speaker
+from ._devices import listening_to as listening_to
+from ._echo import EchoCanceller as EchoCanceller
 from ._feed import Destination as Destination
 from ._feed import Feed as Feed
 from ._feed import keep_alive_gap as keep_alive_gap
@@ -16,8 +18,9 @@ from ._pcm import peak as peak
 from ._pcm import samples as samples
 from ._pcm import split_channels as split_channels
 from ._pcm import to_pcm as to_pcm
+from ._queue import AudioQueue
 from ._resample import Resampler as Resampler
 from ._source import AudioInput
 from ._source import open_source as open_source
 
-__all__ = ["AudioInput", "Microphone", "Speaker"]
+__all__ = ["AudioInput", "AudioQueue", "Microphone", "Speaker"]

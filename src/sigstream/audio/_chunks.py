@@ -4,16 +4,17 @@ import io
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
+from .._iterables import END, Offer, Pull, refuse
+from .._threads import Worker
 from ..errors import AudioError, ConfigurationError
 from . import _compressed, _wav
 from ._files import read_recording
 from ._input import Block, Input, Recording
 from ._needs import Needs
-from ._pcm import LINEAR, AudioFormat, Buffer, Converter, as_bytes
+from ._pcm import LINEAR, AudioFormat, Converter, as_bytes
+from ._relay import Relay
 from ._sniff import is_varied_text, sniff
-from ._worker import Relay, Worker
 
-END = object()
 _NAME = "The audio"
 _DECODED_RATE = 16_000
 _PASSED_THROUGH = {"flac": "flac", "ogg-opus": "ogg"}
@@ -25,28 +26,28 @@ class Chunks:
     Encoded audio is then converted to that format.
     """
 
-    def __init__(self, pull: Callable[[], Awaitable[object]], needs: Needs, worker: Worker) -> None:
+    def __init__(self, pull: Pull, needs: Needs, worker: Worker) -> None:
         self._pull, self._needs, self._worker = pull, needs, worker
         if needs.encoding == "pcm":
             self.format = AudioFormat(needs.raw_rate or _DECODED_RATE, needs.raw_channels)
         else:
             self.format = needs.raw_format("An iterable of chunks")
         self._byte_rate = self.format.byte_rate
-        self._next: Callable[[], Awaitable[Block | None]] = self._first
+        self._next: Callable[[Offer], Awaitable[Block | None]] = self._first
 
-    def next_block(self) -> Awaitable[Block | None]:
-        return self._next()
+    def next_block(self, offer: Offer = refuse) -> Awaitable[Block | None]:
+        return self._next(offer)
 
-    async def _raw(self) -> Block | None:
-        if (chunk := await self._pull()) is END:
+    async def _raw(self, offer: Offer = refuse) -> Block | None:
+        if (chunk := await self._pull(offer)) is END:
             return None
         data = as_bytes(chunk, self.format.channels)
         return data, len(data) / self._byte_rate if self._byte_rate else 0.0
 
-    async def _ended(self) -> None:
+    async def _ended(self, offer: Offer) -> None:
         return None
 
-    async def _first(self) -> Block | None:
+    async def _first(self, offer: Offer) -> Block | None:
         head, kind, self._next = b"", None, self._raw
         while kind is None:
             if (block := await self._raw()) is None:
@@ -78,7 +79,7 @@ class Chunks:
         )
         converter = Converter(recording.format, self.format.channels)
 
-        async def decoded() -> Block | None:
+        async def decoded(offer: Offer = refuse) -> Block | None:
             block = await relay.call(lambda: next(recording.blocks, None))
             return block and (converter.convert(block[0]), block[1])
 
@@ -93,8 +94,7 @@ class Opening:
         self._stated, self._head = stated, b""
         self.settled = False
 
-    def check(self, audio: Buffer) -> bytes:
-        data = as_bytes(audio, self._stated.channels)
+    def check(self, data: bytes) -> bytes:
         before, self._head = self._head, b""
         kind = sniff(before + data, self._stated.encoding)
         if kind is None:

@@ -2,14 +2,16 @@
 
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Self
 
 import anyio
 
 from .._extras import require
-from .._threads import in_thread
+from .._tasks import Wakeup, time_limit
+from .._threads import loop_caller
 from ..errors import AudioError
 from ._pcm import Buffer, as_bytes, logger
 
@@ -44,13 +46,15 @@ class _Device:
         self._device = device
         self._stream: Any = None
         self._users = 0
-        self._stirred = threading.Event()
+        self._stir: Callable[[], object] = bool
 
     def _callback(self, data: Any, frames: int, time: object, status: Any) -> None:
         raise NotImplementedError
 
     async def __aenter__(self) -> Self:
         if not self._users:
+            self._stirred = Wakeup()
+            self._stir = partial(loop_caller(), self._stirred.notify)
             try:
                 await anyio.to_thread.run_sync(self._open)
             except BaseException:
@@ -80,12 +84,20 @@ class _Device:
         stream, self._stream = self._stream, None
         if stream is not None:
             stream.close()
-        self._stirred.set()
+        self._stir()
 
-    async def _wait_for_device(self) -> None:
-        if not await in_thread(lambda: self._stirred.wait(_DEVICE_TIMEOUT)):
-            raise AudioError(f"The {self._what} has stood still for {_DEVICE_TIMEOUT:g} s; was it unplugged?")
-        self._stirred.clear()
+    async def _until(self, reached: Callable[[], bool]) -> None:
+        """Or until the device is closed."""
+        while self._stream is not None and not reached():
+            stirred = False
+            async with time_limit(_DEVICE_TIMEOUT):
+                if not reached():
+                    await self._stirred.wait()
+                stirred = True
+            if not stirred:
+                raise AudioError(
+                    f"The {self._what} has stood still for {_DEVICE_TIMEOUT:g} s; was it unplugged?"
+                )
 
 
 class Microphone(_Device):
@@ -113,7 +125,7 @@ class Microphone(_Device):
         if status.input_overflow or len(self._blocks) == self._blocks.maxlen:
             self.overruns += 1
         self._blocks.append(bytes(data))
-        self._stirred.set()
+        self._stir()
 
     def __aiter__(self) -> Self:
         if self._stream is None:
@@ -121,10 +133,9 @@ class Microphone(_Device):
         return self
 
     async def __anext__(self) -> bytes:
-        while not self._blocks:
-            if self._stream is None:
-                raise StopAsyncIteration
-            await self._wait_for_device()
+        await self._until(lambda: bool(self._blocks))
+        if not self._blocks:
+            raise StopAsyncIteration
         if lost := self.overruns - self._reported:
             self._reported += lost
             logger.warning("Microphone overrun: about %.2f s of audio was lost", lost * _BLOCK_SECONDS)
@@ -140,6 +151,7 @@ class Speaker(_Device):
         super().__init__(sample_rate, 1, device)
         self._lock = threading.Lock()
         self._queued = bytearray()
+        self._listeners: list[Callable[[bytes], None]] = []
 
     @property
     def queued_seconds(self) -> float:
@@ -159,14 +171,26 @@ class Speaker(_Device):
 
     async def drain(self) -> None:
         """Wait until everything has been played."""
-        while len(self._queued) > 1 and self._stream is not None:
-            await self._wait_for_device()
+        await self._until(lambda: len(self._queued) < 2)
         if self._stream is not None:
             await anyio.sleep(self._stream.latency + _BLOCK_SECONDS)
 
     def _callback(self, data: Any, frames: int, time: object, status: Any) -> None:
         with self._lock:
             size = min(len(data), len(self._queued) & ~1)
-            data[:] = self._queued[:size].ljust(len(data), b"\0")
+            data[:] = block = bytes(self._queued[:size]).ljust(len(data), b"\0")
             del self._queued[:size]
-        self._stirred.set()
+        for listener in self._listeners:
+            listener(block)
+        self._stir()
+
+
+@contextmanager
+def listening_to(speaker: Speaker, listener: Callable[[bytes], None]) -> Iterator[None]:
+    """The device's thread calls `listener` with each block that it plays."""
+    listeners = speaker._listeners  # noqa: SLF001 - ours, and not for users
+    listeners.append(listener)
+    try:
+        yield
+    finally:
+        listeners.remove(listener)

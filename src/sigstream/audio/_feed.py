@@ -1,13 +1,14 @@
 """A session's audio on its way in, from `send_audio` or from its `audio=` source."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import anyio
 
 from ..errors import ConfigurationError, SigStreamError, StreamClosedError
 from ._chunks import Opening
-from ._pcm import Buffer, Converter
+from ._pace import play
+from ._pcm import Buffer, Converter, as_bytes
 from ._source import Source
 
 
@@ -38,33 +39,33 @@ class Feed:
 
     def __init__(self, destination: Destination, converter: Converter, piece_size: int) -> None:
         self._destination, self._converter, self._piece_size = destination, converter, piece_size
-        self._opening = Opening(converter.source)
-        self._convert: Callable[[Buffer], bytes] = self._convert_opening
+        self._opening: Opening | None = Opening(converter.source)
         self._playing = anyio.CancelScope()
         self._failure: Exception | None = None
         self._seen: Exception | None = None
         self.turns = anyio.Lock(fast_acquire=True)
         self.bytes_sent = 0
 
-    def _convert_opening(self, audio: Buffer) -> bytes:
-        data = self._opening.check(audio)
-        if self._opening.settled:
-            self._convert = self._converter.convert
-        return self._converter.convert(data)
+    def offer(self, audio: bytes) -> bool:
+        """The usual chunk is one piece that can go at once, and then needs no lock and no task."""
+        if self._opening or self.turns.locked():
+            return False
+        piece = self._converter.convert_whole(audio)
+        if 0 < len(piece) <= self._piece_size and self._destination.offer(piece):
+            self.bytes_sent += len(piece)
+            return True
+        return False
 
     async def send(self, audio: Buffer, by_caller: bool = True) -> None:
-        data = None
-        if not self.turns.locked():
-            # The usual chunk is one piece that can go at once, and then needs no lock.
-            data = self._convert(audio)
-            if 0 < len(data) <= self._piece_size and self._destination.offer(data):
-                self.bytes_sent += len(data)
-                return
+        data = audio if type(audio) is bytes else as_bytes(audio, self._converter.source.channels)
+        if self.offer(data):
+            return
         try:
             async with self.turns:
-                if data is None:
-                    data = self._convert(audio)
-                if not data:
+                if self._opening:
+                    data = self._opening.check(data)
+                    self._opening = None if self._opening.settled else self._opening
+                if not (data := self._converter.convert(data)):
                     await anyio.lowlevel.checkpoint()
                 for at in range(0, len(data), self._piece_size):
                     await self._destination.send(piece := data[at : at + self._piece_size])
@@ -87,10 +88,10 @@ class Feed:
 
     async def play(self, source: Source, chunk_seconds: float) -> None:
         """Send all of `source`, and then end the input."""
-        self._convert = self._converter.convert  # a source has looked at its own start
+        self._opening = None  # a source has looked at its own start
         with self._playing:
             try:
-                await source.play(self.send, chunk_seconds)
+                await play(source, self.offer, partial(self.send, by_caller=False), chunk_seconds)
             except anyio.get_cancelled_exc_class():
                 await anyio.lowlevel.checkpoint_if_cancelled()  # raises if it was we who cancelled
                 self.keep(StreamClosedError("The audio source was cancelled before it had finished"))

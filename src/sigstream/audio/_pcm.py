@@ -174,12 +174,16 @@ class Converter:
         self._rest = b""
         self._phase = PhaseWatch()
 
-    def convert(self, buffer: Buffer) -> bytes:
-        data = buffer if type(buffer) is bytes else as_bytes(buffer, self.source.channels)
+    def convert(self, data: bytes) -> bytes:
+        data, self._rest = self._rest + data, b""
+        whole = len(data) - len(data) % self._frame_size
+        converted, self._rest = self.convert_whole(data[:whole]), data[whole:]
+        return converted
+
+    def convert_whole(self, data: bytes) -> bytes:
+        """It keeps nothing, and so gives nothing if a sample is split."""
         if self._rest or len(data) % self._frame_size:
-            data = self._rest + data
-            whole = len(data) - len(data) % self._frame_size
-            data, self._rest = data[:whole], data[whole:]
+            return b""
         if self._same:
             return data
         if self.source.encoding != "pcm":

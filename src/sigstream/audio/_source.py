@@ -9,17 +9,18 @@ from contextlib import asynccontextmanager
 from functools import partial
 from typing import IO, Any, NamedTuple, Protocol, TypeAlias
 
-import anyio
-
+from .._iterables import END, Pull, pulling
+from .._threads import Worker
 from ..errors import AudioError, ConfigurationError
-from ._chunks import END, Chunks
+from ._chunks import Chunks
 from ._devices import Microphone
 from ._files import read_recording
 from ._input import LIVE_LEAD, Block, Input, Recording
 from ._needs import Needs
 from ._pcm import AudioFormat, Buffer, as_bytes
+from ._queue import AudioQueue, backlog_of
+from ._relay import Relay
 from ._sniff import ENOUGH, sniff
-from ._worker import Relay, Worker
 
 
 class AsyncReader(Protocol):
@@ -27,7 +28,14 @@ class AsyncReader(Protocol):
 
 
 AudioInput: TypeAlias = (
-    str | os.PathLike[str] | IO[bytes] | AsyncReader | Buffer | Iterable[Buffer] | AsyncIterable[Buffer]
+    str
+    | os.PathLike[str]
+    | IO[bytes]
+    | AsyncReader
+    | AudioQueue
+    | Buffer
+    | Iterable[Buffer]
+    | AsyncIterable[Buffer]
 )
 _LIVE_READ = 4096
 _COPY_SIZE = 1 << 20
@@ -39,29 +47,20 @@ class Source(NamedTuple):
     duration: float | None
     lead: float
     speed: float
-    next_block: Callable[[], Awaitable[Block | None]]
-
-    async def play(self, send: Callable[[bytes, bool], Awaitable[None]], chunk_seconds: float) -> None:
-        """Send it all. Each chunk's time is counted from the start, so delays do not add up."""
-        start, position = anyio.current_time(), -self.lead
-        frame = self.format.frame_size
-        while block := await self.next_block():
-            data, seconds = block
-            step = len(data) * chunk_seconds / seconds if seconds > chunk_seconds else len(data)
-            step = max(frame, math.ceil(round(step / frame, 3)) * frame)
-            for at in range(0, len(data), step):
-                await anyio.sleep_until(start + (position + seconds * at / len(data)) / self.speed)
-                await send(data[at : at + step], False)
-            position += seconds
+    next_block: Callable[..., Awaitable[Block | None]]  # takes an `Offer` for raw chunks meanwhile
 
 
 @asynccontextmanager
 async def open_source(audio: AudioInput, needs: Needs, speed: float) -> AsyncIterator[Source]:
     if not isinstance(speed, int | float) or not speed > 0:
         raise ConfigurationError(f"speed must be above zero, not {speed!r}; math.inf turns pacing off")
-    worker = Worker()
-    try:
-        if _reads_async(audio):
+    with Worker() as worker:
+        if isinstance(audio, AudioQueue):
+            with (backlog := backlog_of(audio)).reading() as pull:
+                # What was put while the stream was opening is live too.
+                source = _from_chunks(pull, needs, speed, worker)
+                yield source._replace(lead=source.lead + backlog.age)
+        elif _reads_async(audio):
             yield await _from_async_file(audio, needs, speed, worker)
         elif (opener := _file_opener(audio, needs, worker)) is not None:
             yield await _from_file(opener, isinstance(audio, str | os.PathLike), needs, speed, worker)
@@ -70,33 +69,18 @@ async def open_source(audio: AudioInput, needs: Needs, speed: float) -> AsyncIte
             if needs.encoding != "pcm":
                 raise ConfigurationError("A microphone gives PCM; leave media_encoding out")
             needs.check(heard, "the microphone")
-            async with audio:
-                yield _from_chunks(
-                    partial(anext, aiter(audio), END),
-                    needs._replace(sample_rate=heard.sample_rate, channels=heard.channels),
-                    math.inf,
-                    worker,
-                )
-        elif isinstance(audio, AsyncIterable):
-            chunks = aiter(audio)
-            try:
-                yield _from_chunks(partial(anext, chunks, END), needs, speed, worker)
-            finally:
-                # Left to the garbage collector, a generator that was cut short warns on trio.
-                if close := getattr(chunks, "aclose", None):
-                    with anyio.move_on_after(1, shield=True):
-                        await close()
-        elif isinstance(audio, Iterable):
+            async with audio, pulling(audio) as pull:
+                stated = needs._replace(sample_rate=heard.sample_rate, channels=heard.channels)
+                yield _from_chunks(pull, stated, math.inf, worker)
+        elif isinstance(audio, Iterable | AsyncIterable):
             if isinstance(audio, list | tuple) and not needs.raw_rate:
                 _check_for_header(audio, needs)
-            pull = partial(next, iter(audio), END)
-            yield _from_chunks(lambda: worker.call(pull), needs, speed, worker)  # it may be reading a device
+            async with pulling(audio) as pull:
+                yield _from_chunks(pull, needs, speed, worker)
         else:
             raise ConfigurationError(
                 f"audio takes a path, a binary file, bytes or an iterable, not {type(audio).__name__}"
             )
-    finally:
-        worker.close()
 
 
 def _check_for_header(chunks: Iterable[object], needs: Needs) -> None:
@@ -162,7 +146,7 @@ async def _from_file(
         recording.duration,
         lead,
         speed,
-        lambda: guarded(lambda: next(recording.blocks, None)),
+        lambda offer=None: guarded(lambda: next(recording.blocks, None)),
     )
 
 
@@ -195,7 +179,7 @@ async def _from_async_file(file: Any, needs: Needs, speed: float, worker: Worker
         return await _from_file(lambda: Input(copy, "The input", filename), False, needs, speed, worker)
     if isinstance(file, AsyncIterable) and needs.raw_rate:  # a socket, which may have nothing to say yet
 
-        async def pull() -> object:
+        async def pull(offer: object) -> object:
             return await fetch() or END
 
         return _from_chunks(pull, needs, speed, worker)
@@ -205,6 +189,6 @@ async def _from_async_file(file: Any, needs: Needs, speed: float, worker: Worker
     )
 
 
-def _from_chunks(pull: Callable[[], Awaitable[object]], needs: Needs, speed: float, worker: Worker) -> Source:
+def _from_chunks(pull: Pull, needs: Needs, speed: float, worker: Worker) -> Source:
     chunks = Chunks(pull, needs, worker)
     return Source(chunks.format, None, LIVE_LEAD, speed, chunks.next_block)

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from . import _decode, _serve, _sign, _talk, _transcribe
+from . import _decode, _serve, _sign, _speak, _talk, _transcribe
 from ._terminal import LogLines, complain, describe
 
 __all__ = ["main"]
@@ -34,7 +34,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(prog="sigstream", description="Signed AWS event streams.")
     parser.add_argument("-V", "--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (_transcribe, _talk, _serve, _decode, _sign):
+    for module in (_transcribe, _talk, _speak, _serve, _decode, _sign):
         module.register(commands.add_parser)
     options, rest = parser.parse_known_args(arguments)
     if "files" in options:  # argparse takes only the first run of names, and flags may stand between them

@@ -27,6 +27,9 @@ def register(add_parser: AddParser) -> None:
     parser.add_argument("--model-id", "--model", metavar="ID")
     parser.add_argument("--system", metavar="TEXT", help="the system prompt")
     parser.add_argument("--voice")
+    parser.add_argument(
+        "--echo-cancellation", action="store_true", help="for a speaker that the microphone hears"
+    )
 
 
 async def _speaker(stack: AsyncExitStack) -> Speaker | None:
@@ -52,6 +55,7 @@ async def _run(options: argparse.Namespace) -> None:
             sonic.open(
                 audio=audio_input(options, options.file),
                 speaker=speaker,
+                echo_cancellation=options.echo_cancellation,
                 output_sample_rate=_REPLY_RATE,
                 **keywords,
             )

@@ -13,11 +13,13 @@ class Limits:
         frame_size: of one frame, or of a request's body.
         chunk: Transcribe: audio in one event.
         idle: Transcribe: time without audio.
-        duration: of any stream but a Nova session. For Transcribe, audio counts too.
+        duration: of any stream but Nova's and Polly's. For Transcribe, audio counts too.
         nova_session: a Nova Sonic session's length.
         nova_idle: its time without audio.
         nova_history: its history in all.
         nova_text: one `textInput` of its history.
+        polly_session: a Polly stream's length.
+        polly_idle: its time without an event.
     """
 
     age: float = 300.0
@@ -30,3 +32,5 @@ class Limits:
     nova_idle: float = 55.0
     nova_history: int = 40_000
     nova_text: int = 1000
+    polly_session: float = 600.0
+    polly_idle: float = 5.0

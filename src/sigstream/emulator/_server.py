@@ -37,7 +37,7 @@ _TRUST_VARIABLES = ("AWS_CA_BUNDLE", "SSL_CERT_FILE")  # clients built on awscrt
 
 
 class Emulator:
-    """Serves Transcribe, Bedrock and other signed streams over HTTP/2, HTTP/1.1 and WebSocket on one port.
+    """Serves Transcribe, Bedrock, Polly and other signed streams over HTTP and WebSocket on one port.
 
     `async with` runs it on the current event loop, and plain `with` in a thread of its own.
 
@@ -105,6 +105,7 @@ class Emulator:
         return {
             "AWS_ENDPOINT_URL_TRANSCRIBE_STREAMING": self.url,
             "AWS_ENDPOINT_URL_BEDROCK_RUNTIME": self.url,
+            "AWS_ENDPOINT_URL_POLLY": self.url,
             "AWS_REGION": _REGION,
             "AWS_DEFAULT_REGION": _REGION,  # the only one that boto3 reads
             "AWS_ACCESS_KEY_ID": self.credentials.access_key_id,

@@ -15,6 +15,7 @@ from .._tasks import task_group
 from ..codec import Decoder, Message
 from ..errors import FramingError, ServiceError, SignatureError
 from ..signing import ChainVerifier, SigV4Verifier
+from . import _polly
 from ._bedrock import Bidirectional, Nova
 from ._behaviour import Behaviour, Context
 from ._call import Call
@@ -145,6 +146,10 @@ class Stream:
         owner = "transcribe" if path in OPERATIONS else "bedrock" if model else None
         if owner and owner != call.service:
             raise ServiceError("InvalidSignatureException", f"The credential must be scoped to {owner}", 403)
+        # A script answers in Polly's place, as it does for any service that the emulator does not know.
+        asks_polly = call.service == "polly" and path == _polly.PATH and streaming and not self._scenario
+        if asks_polly and call.headers.keys() & _polly.REQUIRED_HEADERS:
+            return _polly.Polly(call, context)
         if call.service not in ("transcribe", "bedrock"):
             return Behaviour(call, context)
         if streaming and call.transport == "http1":

@@ -98,6 +98,15 @@ async def presign_url(
     return signer.presign("GET", str(request.url), expires=expires).url
 
 
+def check_keywords(keywords: Mapping[str, Any]) -> AudioFormat:
+    """Refuse now what `open` would refuse for raw audio, and give that audio's format."""
+    _, own = split_keywords(keywords, STANDARD.keywords)
+    audio = _options.audio_needs(STANDARD, own).raw_format("Live audio")
+    _options.wire_options(STANDARD, own, audio)
+    keep_alive_gap(own.get("keep_alive", False), _KEEP_ALIVE_GAP)
+    return audio
+
+
 async def _setup(
     operation: Operation, given: ServiceSettings, own: dict[str, Any], audio: AudioFormat
 ) -> StreamSetup:

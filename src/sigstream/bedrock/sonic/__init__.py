@@ -1,12 +1,14 @@
 """Spoken conversations with Amazon Nova Sonic, of any length."""
 
-from ._conversation import Conversation, open
+from ._conversation import Conversation
 from ._events import (
     AssistantText,
     Audio,
     Event,
     Interrupted,
     PlannedText,
+    SpeechEnd,
+    SpeechStart,
     ToolCall,
     Turn,
     TurnEnd,
@@ -14,6 +16,7 @@ from ._events import (
     Usage,
     UserText,
 )
+from ._open import open
 from ._tools import Tool
 
 __all__ = [
@@ -23,6 +26,8 @@ __all__ = [
     "Event",
     "Interrupted",
     "PlannedText",
+    "SpeechEnd",
+    "SpeechStart",
     "Tool",
     "ToolCall",
     "Turn",

@@ -14,6 +14,8 @@ from ._events import (
     Event,
     Interrupted,
     PlannedText,
+    SpeechEnd,
+    SpeechStart,
     ToolCall,
     Turn,
     TurnEnd,
@@ -34,6 +36,12 @@ class Typed(NamedTuple):
     entries: tuple[Entry, ...] = ()  # where the transcript has it already
 
 
+class Context(NamedTuple):
+    """Text that needs no reply."""
+
+    text: str
+
+
 class ToolResult(NamedTuple):
     call: ToolCall
     content: str
@@ -47,7 +55,7 @@ class Raw(NamedTuple):
     events: Mapping[str, Mapping[str, Any]]
 
 
-Outgoing: TypeAlias = Piece | Typed | ToolResult | Raw
+Outgoing: TypeAlias = Piece | Typed | Context | ToolResult | Raw
 
 
 class Dialogue:
@@ -63,13 +71,19 @@ class Dialogue:
         self._heard_again: list[Entry] = []
         self._told = ""  # the letters of those, which the caller has had
         self._playing_until = self._inherited_until = self.active_at = -math.inf
+        self._speaking = False  # by the events that the caller has had
+        self._marked_until = self._remarked_until = 0.0  # the second is for speech that is heard again
+        self._remarking = False
 
     # Where the turn stands.
 
     def busy(self, now: float) -> bool:
         """Whether the user is speaking, or the model owes or is giving a reply."""
-        owed = self._questions or self._unanswered_results or self.pending_calls
-        return bool(self.unheard.speaking(now) or owed or self.output.replying)
+        return self.unheard.speaking(now) or self.owes_reply or self.output.replying
+
+    @property
+    def owes_reply(self) -> bool:
+        return bool(self._questions or self._unanswered_results or self.pending_calls)
 
     @property
     def quiet_since(self) -> float:
@@ -79,15 +93,25 @@ class Dialogue:
 
     # Input.
 
+    def ask_again(self) -> None:
+        """Have the model answer the user's words with which the history ends."""
+        asked = self.transcript.open_question()
+        for entry in asked:
+            entry.resent = True
+        self.outbox.append(Typed(" ".join(entry.text for entry in asked), asked))
+
     def take(self, now: float) -> Outgoing:
         """The next item to send. It is noted first, so it survives a session that fails in the sending."""
         match item := self.outbox.popleft():
             case Piece():
                 self.unheard.add(item, now)
             case Typed(text, entries):
+                self.active_at = now
                 for entry in entries or [self.transcript.add_user(text)]:
                     entry.resent = False
                     self._questions.append(entry)
+            case Context(text):
+                self.transcript.add_user(text)
             case ToolResult():
                 self._unanswered_results.append(item)
         return item
@@ -113,9 +137,12 @@ class Dialogue:
                 self.usage += event
             case Unknown("userSpeechStart", {"inputAudioOffsetMs": int(millis)}):
                 self.unheard.speech_started(millis, now)
-                return [event, *self._interrupt_inherited(now)]
+                start = SpeechStart(event.name, event.body, self.unheard.audio_time(millis))
+                return [*self._if_news(start), *self._interrupt_inherited(now)]
             case Unknown("userSpeechEnd", {"inputAudioOffsetMs": int(millis)}):
+                end = SpeechEnd(event.name, event.body, self.unheard.audio_time(millis))
                 self.unheard.speech_ended(millis, now)
+                return self._if_news(end)
             case UserText(text):
                 return [*self._interrupt_inherited(now), *self._heard(text, now)]
             case PlannedText(text):
@@ -131,6 +158,18 @@ class Dialogue:
             case TurnEnd():
                 self.unheard.reply_ended()
         return [event]
+
+    def _if_news(self, mark: SpeechStart | SpeechEnd) -> list[Event]:
+        """A new session marks again the speech that it is sent again."""
+        if isinstance(mark, SpeechStart):
+            repeated = self._remarking = mark.time < self._remarked_until
+        else:
+            repeated, self._remarking = self._remarking and not self._speaking, False
+        if repeated:
+            return []
+        self._speaking, self._marked_until = isinstance(mark, SpeechStart), mark.time
+        self._remarked_until = min(self._remarked_until, mark.time)
+        return [mark]
 
     def _answered(self) -> None:
         self._questions.clear()
@@ -183,6 +222,7 @@ class Dialogue:
         self._questions.clear()
         self._unanswered_results.clear()
         self._inherited_until = self._playing_until
+        self._remarked_until = self.position / self._rate if self._speaking else self._marked_until
         self.unheard = Unheard(self._rate, self.unheard.reports_speech)
         resent = sum(len(piece.pcm) for piece in pieces if not piece.filler) / self._rate
         oldest = pieces[0].position / self._rate if pieces else 0.0

@@ -76,8 +76,42 @@ class Unknown:
     body: Any
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class _SpeechMark(Unknown):
+    """Programs that know these events as `Unknown` go on matching them."""
+
+    time: float
+    __match_args__ = ("time",)
+
+    def __eq__(self, other: object) -> bool:
+        same = isinstance(other, Unknown) and (other.name, other.body) == (self.name, self.body)
+        return same and getattr(other, "time", self.time) == self.time
+
+
+class SpeechStart(_SpeechMark):
+    """The user began to speak, at `time` seconds into the caller's audio."""
+
+    __slots__ = ()
+
+
+class SpeechEnd(_SpeechMark):
+    """The user stopped speaking, at `time` seconds into the caller's audio."""
+
+    __slots__ = ()
+
+
 Event: TypeAlias = (
-    UserText | PlannedText | AssistantText | Audio | Interrupted | TurnEnd | ToolCall | Usage | Unknown
+    UserText
+    | PlannedText
+    | AssistantText
+    | Audio
+    | Interrupted
+    | TurnEnd
+    | ToolCall
+    | Usage
+    | SpeechStart
+    | SpeechEnd
+    | Unknown
 )
 
 

@@ -137,6 +137,9 @@ class Prompt:
     def user_text(self, text: str) -> list[bytes]:
         return self._text("USER", [text], interactive=True)
 
+    def context(self, text: str) -> list[bytes]:
+        return self._text("USER", list(_split(text, self._setup.text_limit)), interactive=False)
+
     def tool_result(self, call_id: str, content: str) -> list[bytes]:
         configuration = {"toolUseId": call_id, "type": "TEXT", "textInputConfiguration": _PLAIN_TEXT}
         start = {

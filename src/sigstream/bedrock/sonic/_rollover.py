@@ -9,15 +9,16 @@ from anyio.abc import TaskGroup
 
 from ..._reconnects import OnReconnect, is_stuck, report_reconnect
 from ..._tasks import Wakeup, loop_clock
-from ...audio import Speaker
+from ...audio import EchoCanceller, Speaker
 from ...config import Settings
 from ...errors import ServiceError, SigStreamError, StreamClosedError
 from ...signing import Credentials
 from ...stream import Outcome, Stats, backoff
+from ._agent import Agent
 from ._dialogue import Dialogue, Outgoing, ToolResult
 from ._events import AssistantText, Audio, Event, Interrupted, ToolCall, TurnEnd
-from ._input import PromptSetup
 from ._session import Shared, SonicSession
+from ._steering import Steering
 from ._tools import Tool, result_content, run_tool
 from ._unheard import Piece
 
@@ -36,8 +37,8 @@ _MODEL_FAULTS = ("ModelTimeoutException", "ModelStreamErrorException", "ModelErr
 class ConversationSetup:
     model_id: str
     settings: Settings
-    prompt: PromptSetup
-    tools: dict[str, Tool]
+    agent: Agent
+    echo: EchoCanceller | None
     speaker: Speaker | None
     session_limit: float
     reply_wait: float
@@ -58,18 +59,19 @@ class RollingSessions:
         self._dialogue = dialogue
         self._tasks = tasks
         self._now = loop_clock()
-        self._shared = Shared(dialogue, self._emit, Wakeup())
-        self._current = SonicSession(setup.prompt, self._shared)
+        self._shared = Shared(setup.agent, dialogue, self._emit, Wakeup())
+        self._current = SonicSession(self._shared)
+        self._steering = Steering(self._shared, lambda: self._current, tasks)
         self._earlier = Stats()
         self._inbox: deque[Event] = deque()
         self._unread = 0
         self._tool_scopes: dict[str, anyio.CancelScope] = {}
-        self._byte_rate = 2 * setup.prompt.sample_rate
+        self._byte_rate = 2 * setup.agent.prompt.sample_rate
         self._covered_until = self._now()
         self._fruitful = self._filling = False
         self._changed, self._timer = Wakeup(), Wakeup()
         self.outcome = Outcome()
-        self.ending = False
+        self.ending = self.muted = False
         self.rollovers = 0
 
     @property
@@ -79,6 +81,10 @@ class RollingSessions:
     @property
     def request_id(self) -> str | None:
         return self._current.stream.request_id if self._current.stream else None
+
+    @property
+    def agent(self) -> Agent:
+        return self._shared.agent
 
     async def start(self) -> None:
         first = self._current
@@ -92,19 +98,20 @@ class RollingSessions:
         outbox = self._dialogue.outbox
         if outbox:  # lets the feeder run, even for a caller who never waits for anything else
             await anyio.lowlevel.checkpoint()
-        while len(outbox) >= _MAX_QUEUED and not self.outcome.done:
+        while len(outbox) + len(self._steering.held) >= _MAX_QUEUED and not self.outcome.done:
             await self._shared.outbox_changed.wait()
         self.outcome.raise_error()
         if self.ending:
             raise StreamClosedError("The input has ended, so nothing more can be sent")
 
     def offer(self, pcm: bytes) -> bool:
-        now = self._now()
+        now, pcm = self._now(), bytes(len(pcm)) if self.muted else pcm
         if sent := not self.ending and self._current.offer(Piece(pcm, self._dialogue.position), now):
             self._count(pcm, now)
         return sent
 
     async def send(self, pcm: bytes) -> None:
+        pcm = bytes(len(pcm)) if self.muted else pcm
         await self.wait_for_room()
         self.post(Piece(pcm, self._dialogue.position))
         self._count(pcm, self._now())
@@ -116,8 +123,13 @@ class RollingSessions:
         self._covered_until = min(covered, now + _MAX_AUDIO_LEAD)
 
     def post(self, item: Outgoing) -> None:
-        self._dialogue.outbox.append(item)
-        self._shared.outbox_changed.notify()
+        self._steering.post(item)
+
+    def update(self, agent: Agent) -> None:
+        self.outcome.raise_error()
+        if self._shared.closing or self.outcome.done:
+            raise StreamClosedError("The conversation has ended, so it cannot be changed")
+        self._steering.change(agent)
 
     def answer(self, call_id: str, result: object) -> None:
         if (call := self._dialogue.pending_calls.pop(call_id, None)) is not None:
@@ -135,7 +147,7 @@ class RollingSessions:
         for call_id in list(self._dialogue.pending_calls):
             self.answer(call_id, {"error": "The conversation ended before the tool had finished"})
         self._shared.closing = True
-        self._shared.outbox_changed.notify()
+        self._steering.release()
 
     async def finished(self) -> None:
         while not self.outcome.done:
@@ -181,7 +193,8 @@ class RollingSessions:
             self._close_session()
             heard_at = session.stream.heard_at if session.stream and not is_stuck(error) else session.event_at
             reconnect = self._dialogue.hand_over(error, self._now(), heard_at)
-            self._earlier, self._current = self.stats, SonicSession(setup.prompt, self._shared)
+            self._earlier, self._current = self.stats, SonicSession(self._shared)
+            self._steering.release()
             self.rollovers += 1
             self._tasks.start_soon(report_reconnect, reconnect, setup.on_reconnect)
             credentials = session.credentials
@@ -206,24 +219,35 @@ class RollingSessions:
             self.conclude(StreamClosedError(why))
             self.close()
             return
-        self._fruitful |= isinstance(event, TurnEnd)
+        speaker, echo = self._setup.speaker, self._setup.echo
         match event:
-            case Audio(pcm) if self._setup.speaker:
-                self._setup.speaker.play(pcm)
-            case Interrupted() if self._setup.speaker:
-                self._setup.speaker.clear()
+            case Audio(pcm):
+                if speaker:
+                    speaker.play(pcm)
+                if echo:
+                    echo.will_play(pcm)
+            case Interrupted():
+                self._steering.turn_passed = True
+                if speaker:
+                    speaker.clear()
+                if echo:
+                    echo.stopped()
+            case TurnEnd():
+                self._fruitful = self._steering.turn_passed = True
+                self._steering.look()
             case ToolCall() if event.id not in self._dialogue.pending_calls and not self._shared.closing:
                 self._dialogue.pending_calls[event.id] = event
                 self._tool_scopes[event.id] = scope = anyio.CancelScope()
-                self._tasks.start_soon(
-                    self._call_tool, event, event.id in self._dialogue.output.malformed_calls, scope
-                )
+                agent = (self._current.outdated and self._current.agent) or self.agent
+                malformed = event.id in self._dialogue.output.malformed_calls
+                self._tasks.start_soon(self._call_tool, agent.tools.get(event.name), event, malformed, scope)
         self._inbox.append(event)
         self._unread += _weight(event)
         self._changed.notify()
 
-    async def _call_tool(self, call: ToolCall, malformed: bool, scope: anyio.CancelScope) -> None:
-        tool = self._setup.tools.get(call.name)
+    async def _call_tool(
+        self, tool: Tool | None, call: ToolCall, malformed: bool, scope: anyio.CancelScope
+    ) -> None:
         if tool is None or malformed:
             why = (
                 "Bad arguments: they are not a JSON object" if tool else f"There is no tool named {call.name}"
@@ -238,7 +262,7 @@ class RollingSessions:
         """Fill gaps with silence, which Nova needs to hear a turn end; and close once `end` has settled."""
         dialogue, silence = (
             self._dialogue,
-            bytes(2 * round(self._setup.prompt.sample_rate * _SILENCE_SECONDS)),
+            bytes(2 * round(self.agent.prompt.sample_rate * _SILENCE_SECONDS)),
         )
         while not self._shared.closing and not self.outcome.done:
             now = self._now()
@@ -261,6 +285,8 @@ class RollingSessions:
         dialogue = self._dialogue
         if len(dialogue.outbox) > 1 or dialogue.pending_calls or self._current.stream is None:
             dialogue.active_at = now
+        if self._steering.held:
+            return False
         patience = self._setup.settings.timeouts.close if dialogue.busy(now) else self._setup.reply_wait
         return now - dialogue.quiet_since >= patience
 

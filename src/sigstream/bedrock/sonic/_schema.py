@@ -1,7 +1,9 @@
 """From a function's type hints and docstring to a JSON schema, and from JSON back to its arguments."""
 
 import inspect
+import json
 import re
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, fields, is_dataclass
 from enum import Enum
@@ -87,10 +89,46 @@ def _record(
     return Shape({"type": "object", "properties": properties, "required": required}, load)
 
 
+def _is_pydantics(hint: Any) -> bool:
+    """Whoever uses pydantic has imported it."""
+    if (pydantic := sys.modules.get("pydantic")) is None or not hasattr(pydantic, "TypeAdapter"):
+        return False
+    if get_origin(hint) is Annotated:
+        return any(isinstance(note, type(pydantic.Field())) for note in get_args(hint)[1:])
+    return isinstance(hint, type) and hasattr(hint, "__pydantic_core_schema__")
+
+
+def _from_pydantic(hint: Any) -> Shape:
+    adapter = sys.modules["pydantic"].TypeAdapter(hint)
+    try:
+        schema = adapter.json_schema()
+    except RuntimeError as error:  # a field that has no JSON form
+        raise TypeError(str(error).partition("\n")[0]) from error
+    definitions = {f"#/$defs/{name}": each for name, each in schema.pop("$defs", {}).items()}
+
+    def inlined(part: Any, within: tuple[str, ...]) -> Any:
+        """References count from the root, and this will not be the root."""
+        if isinstance(part, list):
+            return [inlined(each, within) for each in part]
+        if not isinstance(part, dict):
+            return part
+        own = {key: inlined(each, within) for key, each in part.items()}
+        if isinstance(own.get("discriminator"), dict):
+            own["discriminator"].pop("mapping", None)
+        if not isinstance(name := own.get("$ref"), str) or name not in definitions:
+            return own
+        del own["$ref"]
+        return ({"type": "object"} if name in within else inlined(definitions[name], (*within, name))) | own
+
+    return Shape(inlined(schema, ()), lambda value: adapter.validate_json(json.dumps(value)))
+
+
 def _shape(hint: Any) -> Shape:
     origin, arguments = get_origin(hint) or hint, get_args(hint)
     if hint is Any:
         return Shape({}, lambda value: value)
+    if _is_pydantics(hint):
+        return _from_pydantic(hint)
     if origin is Annotated:
         inner, notes = _shape(arguments[0]), [note for note in arguments[1:] if isinstance(note, str)]
         return Shape(inner.schema | ({"description": notes[0]} if notes else {}), inner.load)

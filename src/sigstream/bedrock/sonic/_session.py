@@ -14,9 +14,10 @@ from ...errors import SigStreamError, StreamConnectionError
 from ...signing import Credentials
 from ...stream import EventStream
 from .. import connect_model, unwrap_chunk, wrap_chunk
-from ._dialogue import Dialogue, Outgoing, Raw, ToolResult, Typed
+from ._agent import Agent
+from ._dialogue import Context, Dialogue, Outgoing, Raw, ToolResult, Typed
 from ._events import Event, ToolCall, Usage
-from ._input import Prompt, PromptSetup
+from ._input import Prompt
 from ._output import Output
 from ._unheard import Piece
 
@@ -32,6 +33,7 @@ _PAUSE = 1.0
 class Shared:
     """What a conversation's sessions have in common."""
 
+    agent: Agent  # the latest
     dialogue: Dialogue
     emit: Callable[[Event], None]
     outbox_changed: Wakeup
@@ -41,8 +43,9 @@ class Shared:
 class SonicSession:
     """Once `over` is set the next session takes the dialogue, and this one only says goodbye."""
 
-    def __init__(self, setup: PromptSetup, shared: Shared) -> None:
-        self._prompt = Prompt(setup)
+    def __init__(self, shared: Shared) -> None:
+        self._prompt: Prompt
+        self.agent: Agent | None = None  # settled once it has connected
         self._shared, self._dialogue = shared, shared.dialogue
         self._own_calls: set[str] = set()
         self._input_ended = self._idle = self._had_audio = False
@@ -57,6 +60,7 @@ class SonicSession:
         try:
             async with connect_model(model_id, settings) as (stream, credentials), task_group() as tasks:
                 self.stream, self.credentials = stream, credentials
+                self.agent, self._prompt = self._shared.agent, Prompt(self._shared.agent.prompt)
                 tasks.start_soon(self._feed, stream)
                 tasks.start_soon(self._retire_in_time, self._life(limit, earlier))
                 self.started.set()
@@ -76,6 +80,11 @@ class SonicSession:
     @property
     def accepted(self) -> bool:
         return bool(self.stream and self.stream.accepted)
+
+    @property
+    def outdated(self) -> bool:
+        """Whether the conversation has been given another prompt than this session's."""
+        return self.agent is not None and self.agent.prompt != self._shared.agent.prompt
 
     def offer(self, piece: Piece, now: float) -> bool:
         """Send audio in the caller's own turn, if nothing waits in front of it."""
@@ -158,6 +167,8 @@ class SonicSession:
                 return [self._prompt.audio(pcm)]
             case Typed(text):
                 return self._prompt.user_text(text)
+            case Context(text):
+                return self._prompt.context(text)
             case ToolResult(call, content) if call.id in self._own_calls:
                 return self._prompt.tool_result(call.id, content)
             case ToolResult():

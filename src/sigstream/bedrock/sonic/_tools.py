@@ -79,6 +79,8 @@ async def run_tool(tool: Tool, arguments: Json) -> object:
 
 
 def _plain(value: object) -> object:
+    if hasattr(type(value), "__pydantic_core_schema__") and hasattr(value, "model_dump"):
+        return value.model_dump(mode="json")
     if is_dataclass(value) and not isinstance(value, type):
         return asdict(value)
     if isinstance(value, Mapping):

@@ -6,7 +6,7 @@ after the user's next words, or never; until then the planned text stands in.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, takewhile
 from typing import Literal
 
 from ._events import Turn
@@ -40,6 +40,11 @@ class Transcript:
     @property
     def awaits_final_text(self) -> bool:
         return bool(self._unconfirmed)
+
+    def open_question(self) -> tuple[Entry, ...]:
+        """The user's entries that no reply follows."""
+        spoken = (each for each in reversed(self._entries) if each.text)
+        return tuple(takewhile(lambda each: each.role == "user", spoken))[::-1]
 
     def add_user(self, text: str) -> Entry:
         self._entries.append(entry := Entry("user", [text]))
