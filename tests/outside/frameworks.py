@@ -12,8 +12,8 @@ from tests.support.streams import ROOT
 
 CLIENTS = Path(__file__).parent / "clients"
 REQUIREMENTS = {
-    "livekit": ["livekit-plugins-aws[realtime]==1.8.9"],
-    "pipecat": ["pipecat-ai[aws,aws-nova-sonic]==1.15.*"],
+    "livekit": ["livekit-plugins-aws[realtime]==1.8.9", "mypy"],
+    "pipecat": ["pipecat-ai[aws,aws-nova-sonic]==1.15.*", "mypy"],
     "strands": ["strands-agents[bidi]==1.70.*"],
 }
 _OFFLINE = {

@@ -1,0 +1,225 @@
+"""Our LiveKit adapters, alone and inside an AgentSession."""
+
+import asyncio
+import json
+import logging
+import time
+
+from checks import RATE, eventually, main, sound
+from livekit import rtc
+from livekit.agents import Agent, AgentSession, APIStatusError, function_tool, llm, stt
+from livekit.agents.voice import io
+
+import sigstream
+from sigstream import ConfigurationError
+
+
+def frame(pcm, rate=RATE):
+    return rtc.AudioFrame(pcm, rate, 1, len(pcm) // 2)
+
+
+class Microphone(io.AudioInput):
+    def __init__(self):
+        super().__init__(label="test")
+        self.waiting = []
+
+    async def __anext__(self):
+        await asyncio.sleep(0.02)
+        return frame(self.waiting.pop(0) if self.waiting else bytes(640))
+
+
+class Loudspeaker(io.AudioOutput):
+    """Plays in real time, and notes of each reply whether it was interrupted."""
+
+    def __init__(self):
+        super().__init__(label="test", capabilities=io.AudioOutputCapabilities(pause=False))
+        self.seconds, self.replies, self._timer = 0.0, [], None
+
+    async def capture_frame(self, frame):
+        await super().capture_frame(frame)
+        if not self.seconds:
+            self.on_playback_started(created_at=time.time())
+        self.seconds += frame.duration
+
+    def flush(self):
+        super().flush()
+        if self.seconds and not self._timer:
+            self._timer = asyncio.get_running_loop().call_later(self.seconds, self._finish, False)
+
+    def clear_buffer(self):
+        if self.seconds:
+            self._finish(True)
+
+    def _finish(self, interrupted):
+        if self._timer:
+            self._timer.cancel()
+        seconds, self.seconds, self._timer = self.seconds, 0.0, None
+        self.replies.append(interrupted)
+        self.on_playback_finished(playback_position=seconds, interrupted=interrupted)
+
+
+class Rambler(llm.LLM):
+    """Answers w1 at length, and anything else in a word."""
+
+    def chat(self, *, chat_ctx, tools=None, conn_options, **_):
+        return Rambling(self, chat_ctx=chat_ctx, tools=[], conn_options=conn_options)
+
+
+class Rambling(llm.LLMStream):
+    async def _run(self):
+        asked = self._chat_ctx.messages()[-1].text_content
+        for text in ["On and on. "] * 30 if asked == "w1" else ["Fi", "ne."]:
+            self._event_ch.send_nowait(llm.ChatChunk(id="1", delta=llm.ChoiceDelta(content=text)))
+
+
+async def started(agent, **options):
+    session = AgentSession(vad=None, aec_warmup_duration=None, **options)
+    session.input.audio, session.output.audio = Microphone(), Loudspeaker()
+    await session.start(agent, record=False)
+    return session, session.input.audio, session.output.audio
+
+
+def said(session):
+    return [(each.role, each.text_content) for each in session.history.messages()]
+
+
+async def stt_follows_the_conventions(emulator):
+    adapter, usage = sigstream.livekit.STT(language="de"), []
+    adapter.on("metrics_collected", lambda report: usage.append(report.audio_duration))
+    async with adapter.stream() as stream:
+        stream.start_time_offset = 100
+        for pcm in sound(0, 1, 48_000) + sound(3, 0.5, 48_000) + sound(0, 0.5, 48_000):
+            stream.push_frame(frame(pcm, 48_000))
+        stream.flush()
+        stream.end_input()
+        events = [event async for event in stream]
+        await eventually(lambda: usage)
+    kinds = list(dict.fromkeys(event.type.value for event in events))
+    assert kinds[:4] == ["start_of_speech", "interim_transcript", "final_transcript", "end_of_speech"], kinds
+    (final,) = (each.alternatives[0] for each in events if each.type == stt.SpeechEventType.FINAL_TRANSCRIPT)
+    assert (final.text, final.language, final.confidence) == ("w3", "de-DE", 0.9)
+    assert (round(final.words[0].start_time, 1), round(final.end_time, 1), round(sum(usage), 2)) == (
+        101,
+        101.5,
+        2,
+    )
+    whole = await adapter.recognize([frame(pcm) for pcm in sound(2, 0.2) + sound(0, 0.2) + sound(4, 0.2)])
+    assert whole.alternatives[0].text == "w2 w4"
+
+
+async def errors_are_livekits(emulator):
+    emulator.script(times=None).refuse("AccessDeniedException")
+    for make in (sigstream.livekit.STT, sigstream.livekit.TTS, sigstream.livekit.RealtimeModel):
+        try:
+            make(regoin="us-east-1")
+            raise AssertionError(make)
+        except ConfigurationError as error:
+            assert "did you mean 'region'" in str(error)
+    for stream in (sigstream.livekit.STT().stream(), sigstream.livekit.TTS().synthesize("Hello")):
+        try:
+            raise AssertionError(await anext(stream))
+        except APIStatusError as error:
+            assert (error.status_code, error.retryable) == (403, False)
+        await stream.aclose()
+    session, errors = sigstream.livekit.RealtimeModel().session(), []
+    session.on("error", errors.append)
+    (outcome,) = await asyncio.gather(session.generate_reply(), return_exceptions=True)
+    assert isinstance(outcome, llm.RealtimeError)
+    assert (errors[0].error.status_code, errors[0].recoverable, len(emulator.calls)) == (403, False, 3)
+    await session.aclose()
+
+
+async def tts_speaks_before_the_text_has_ended_and_is_retried(emulator):
+    emulator.script().after_events(1).drop()
+    for rate in (16_000, 24_000):
+        adapter, reports = sigstream.livekit.TTS(voice="Amy", sample_rate=rate, max_attempts=1), []
+        adapter.on("metrics_collected", reports.append)
+        async with adapter.stream() as stream:
+            stream.push_text("One two three four five six. Sev")
+            frames = [await anext(stream)]
+            stream.push_text("en")
+            stream.end_input()
+            frames += [each async for each in stream]
+        assert abs(sum(each.frame.duration for each in frames) - 2.1) < 0.1
+        assert (frames[-1].is_final, frames[0].frame.sample_rate, reports[0].characters_count) == (
+            True,
+            rate,
+            34,
+        )
+    assert abs((await adapter.synthesize("One two").collect()).duration - 0.6) < 0.1
+    assert emulator.calls[-1].headers["x-amzn-voiceid"] == "Amy"
+
+
+async def a_pipeline_survives_a_drop_and_a_barge_in(emulator):
+    handling = {"turn_detection": "stt", "interruption": {"mode": "vad", "resume_false_interruption": False}}
+    session, microphone, speaker = await started(
+        Agent(instructions="Be brief."),
+        stt=sigstream.livekit.STT(),
+        llm=Rambler(),
+        tts=sigstream.livekit.TTS(),
+        turn_handling=handling,
+    )
+    microphone.waiting += sound(1, 1)
+    await eventually(lambda: emulator.calls and emulator.calls[0].audio.count(sound(1, 0.2)[0]) > 10)
+    emulator.drop()
+    await eventually(lambda: speaker.seconds)
+    microphone.waiting += sound(2, 0.6)
+    await eventually(lambda: len(speaker.replies) == 2 and len(said(session)) == 4)
+    await session.aclose()
+    assert speaker.replies == [True, False]
+    assert [text for role, text in said(session) if role == "user"] == ["w1", "w2"]
+    assert said(session)[-1] == ("assistant", "Fine.")
+
+
+async def a_realtime_call_survives_a_drop_and_a_barge_in(emulator):
+    emulator.realistic, reports = True, []
+    model = sigstream.livekit.RealtimeModel(voice="amy")
+    session, microphone, speaker = await started(Agent(instructions="Be brief."), llm=model)
+    session.current_agent.realtime_llm_session.on("metrics_collected", reports.append)
+    await session.generate_reply(user_input="Hello")
+    microphone.waiting += sound(1, 3)
+    await eventually(lambda: session.user_state == "speaking")
+    emulator.drop()
+    await eventually(lambda: speaker.seconds)
+    microphone.waiting += sound(2, 0.6)
+    await eventually(lambda: len(speaker.replies) == 3 and len(said(session)) == 6)
+    await session.aclose()
+    assert speaker.replies == [False, True, False]
+    assert said(session) == [
+        (role, text) for text in ("Hello", "w1", "w2") for role in ("user", "assistant")
+    ], said(session)
+    assert (len(emulator.calls), emulator.calls[1].ended, reports[0].ttft > 0) == (2, True, True)
+
+
+async def realtime_tools_and_a_change_of_agent(emulator):
+    class Sales(Agent):
+        @function_tool
+        async def price(self, item: str) -> str:
+            """Look up a price."""
+            return f"{item}: 5"
+
+    script = emulator.script().after_text().tool_call("price", {"item": "tea"}).after_tool_result()
+    script.usage(output_text_tokens=7).reply("Five.")
+    emulator.script().after_text().reply("Billing here.")
+    model = sigstream.livekit.RealtimeModel()
+    session, *_ = await started(Sales(instructions="Sell."), llm=model)
+    await session.run(user_input="How much is tea?")
+    await eventually(lambda: ("assistant", "Five.") in said(session))
+    await session.current_agent.update_instructions("Bill.")
+    await session.generate_reply(instructions="Greet them.")
+    await session.aclose()
+    first, second = (json.dumps(call.chunks) for call in emulator.calls)
+    assert all(part in first for part in ("Sell.", "Look up a price.", "tea: 5"))
+    assert all(part in second for part in ("Bill.", "How much is tea?", "Five.", "Greet them."))
+    assert said(session)[-1] == ("assistant", "Billing here."), said(session)
+    assert sum(getattr(each, "output_text_tokens", 0) for each in session.usage.model_usage) == 7
+
+
+class Errors(logging.Handler):
+    def emit(self, record):
+        logged.append(self.format(record))
+
+
+logged = []
+logging.getLogger().addHandler(Errors(logging.ERROR))
+main(globals(), logged)

@@ -1,0 +1,152 @@
+"""Our Pipecat adapters, under Pipecat's own `run_test`."""
+
+import json
+
+from checks import RATE, eventually, main, sound
+from loguru import logger
+from pipecat.frames import frames as f
+from pipecat.pipeline.pipeline import Pipeline
+from pipecat.pipeline.worker import PipelineParams
+from pipecat.processors.frame_processor import FrameProcessor
+from pipecat.services.settings import STTSettings, TTSSettings
+from pipecat.services.tts_service import TextAggregationMode
+from pipecat.tests.utils import run_test
+from pipecat.transcriptions.language import Language
+
+import sigstream
+from sigstream import ConfigurationError, Message
+
+
+class Director(FrameProcessor):
+    """Plays a list of frames, and of functions to call and wait for, before the end is let through."""
+
+    def __init__(self, steps):
+        super().__init__()
+        self._steps = steps
+
+    async def process_frame(self, frame, direction):
+        await super().process_frame(frame, direction)
+        for step in self._steps if isinstance(frame, f.EndFrame) else ():
+            await (self.push_frame(step) if isinstance(step, f.Frame) else eventually(step))
+        await self.push_frame(frame, direction)
+
+
+async def play(service, *steps):
+    params = PipelineParams(audio_in_sample_rate=RATE, enable_metrics=True, enable_usage_metrics=True)
+    pipeline = Pipeline([Director(steps), service])
+    return await run_test(pipeline, frames_to_send=[], pipeline_params=params, start_timeout=30)
+
+
+def audio(*parts):
+    return [f.InputAudioRawFrame(pcm, RATE, 1) for part in parts for pcm in sound(*part)]
+
+
+def only(kind, frames):
+    return [each for each in frames if isinstance(each, kind)]
+
+
+def seconds(frames):
+    return sum(len(each.audio) / 2 / each.sample_rate for each in only(f.TTSAudioRawFrame, frames))
+
+
+def reply(*texts):
+    return [f.LLMFullResponseStartFrame(), *map(f.LLMTextFrame, texts), f.LLMFullResponseEndFrame()]
+
+
+def spoken(call):
+    return "".join(json.loads(each.payload).get("Text", "") for each in call.events)
+
+
+async def stt_survives_a_drop_and_a_change_of_language(emulator):
+    def heard(count, length):
+        return lambda: len(emulator.calls) == count and emulator.calls[-1].audio_seconds >= length - 0.001
+
+    down, up = await play(
+        sigstream.pipecat.STTService(language=Language.EN),
+        *audio((1, 0.4), (0, 0.2), (2, 0.2)),
+        heard(1, 0.8),
+        emulator.drop,
+        *audio((2, 0.2), (0, 0.2)),
+        heard(2, 0.6),
+        f.STTUpdateSettingsFrame(delta=STTSettings(language=Language.DE)),
+        lambda: len(emulator.calls) == 3,
+        *audio((3, 0.4)),  # which only the end of the input makes final
+    )
+    finals = [(each.text, each.language) for each in only(f.TranscriptionFrame, down)]
+    assert finals == [("w1", Language.EN_US), ("w2", Language.EN_US), ("w3", Language.DE_DE)], finals
+    assert only(f.TranscriptionFrame, down)[1].result["StartTime"] == 0.6
+    assert only(f.InterimTranscriptionFrame, down)
+    assert len(only(f.InputAudioRawFrame, down)) == 80
+    usage = [data.value for each in only(f.MetricsFrame, down) for data in each.data]
+    assert round(sum(getattr(each, "audio_seconds", 0) for each in usage), 2) == 1.6
+    assert (only(f.ErrorFrame, up), emulator.calls[-1].ended) == ([], True)
+
+
+async def a_muted_stt_keeps_its_stream(emulator):
+    emulator.limits.idle = 1
+    down, _ = await play(
+        sigstream.pipecat.STTService(keep_alive=0.1),
+        f.STTMuteFrame(True),
+        *audio((1, 0.4)),
+        lambda: emulator.calls and emulator.calls[0].audio_seconds > 1.2,
+        f.STTMuteFrame(False),
+        *audio((2, 0.4)),
+    )
+    assert ([each.text for each in only(f.TranscriptionFrame, down)], len(emulator.calls)) == (["w2"], 1)
+
+
+async def tts_speaks_a_reply_on_one_stream(emulator):
+    for mode in TextAggregationMode:
+        service = sigstream.pipecat.TTSService(settings=TTSSettings(voice="Amy"), text_aggregation_mode=mode)
+        down, _ = await play(service, *reply("One t", "wo.", " A <", " b."), f.TTSSpeakFrame("Bye"))
+        first, second = sorted(emulator.calls[-2:], key=spoken, reverse=True)
+        assert (spoken(first).split(), spoken(second).strip()) == (["One", "two.", "A", "<", "b."], "Bye")
+        assert abs(seconds(down) - 1.8) < 0.15, seconds(down)
+        marks = [type(each) for each in only((f.TTSStartedFrame, f.TTSStoppedFrame), down)]
+        assert marks == [f.TTSStartedFrame, f.TTSStoppedFrame] * 2, marks
+        assert " ".join(each.text for each in only(f.TTSTextFrame, down)).split()[:2] == ["One", "two."]
+        assert only(f.TTSAudioRawFrame, down)[0].sample_rate == 24_000
+    assert {call.headers["x-amzn-voiceid"] for call in emulator.calls} == {"Amy"}
+
+
+async def tts_stops_at_a_barge_in(emulator):
+    emulator.script().after_events(1).send(Message.event("AudioEvent", bytes(32_000))).stall()
+    service, pushed = sigstream.pipecat.TTSService(), []
+    service.add_event_handler("on_after_push_frame", lambda _, frame: pushed.append(frame))
+    down, _ = await play(
+        service,
+        *reply("A long story."),
+        lambda: seconds(pushed),
+        f.InterruptionFrame(),
+        lambda: only(f.InterruptionFrame, pushed),
+        *reply("Yes?"),
+    )
+    after = down[down.index(only(f.InterruptionFrame, down)[0]) :]
+    assert (abs(seconds(after) - 0.3) < 0.08, spoken(emulator.calls[1]).strip()) == (True, "Yes?")
+
+
+async def errors_go_upstream(emulator):
+    for make in (sigstream.pipecat.STTService, sigstream.pipecat.TTSService):
+        try:
+            make(regoin="us-east-1")
+            raise AssertionError(make)
+        except ConfigurationError as error:
+            assert "did you mean 'region'" in str(error)
+    emulator.script().refuse("AccessDeniedException")
+    service = sigstream.pipecat.STTService()
+    _, up = await play(service, lambda: not service.is_usable)
+    assert [each.category.value for each in only(f.ErrorFrame, up)] == ["authorization"]
+
+    emulator.script().after_events(1).send(Message.event("AudioEvent", bytes(32_000))).drop()
+    down, up = await play(
+        sigstream.pipecat.TTSService(), *reply("Cut."), lambda: "Amazon Polly" in logged[-1], *reply("Whole.")
+    )
+    assert [each.category.value for each in only(f.ErrorFrame, up)] == ["connectivity"]
+    assert abs(seconds(down) - 1.3) < 0.15
+    logged[:] = [line for line in logged if "Amazon " not in line and "unusable" not in line]
+
+
+logged = []
+logger.remove()
+logger.add(lambda message: logged.append(str(message)), level="ERROR")
+main(globals(), logged)

@@ -1,0 +1,48 @@
+"""Our adapters, each inside its framework. The checks are in `clients/`."""
+
+import re
+
+import pytest
+
+from tests.outside.frameworks import CLIENTS
+from tests.support.programs import run
+from tests.support.streams import ROOT
+
+pytestmark = pytest.mark.timeout(600)
+NAMES = ("livekit", "pipecat")
+CHECKS = [
+    (name, check)
+    for name in NAMES
+    for check in re.findall(
+        r"^async def (\w+)\(emulator\)", (CLIENTS / f"{name}_adapters.py").read_text(), re.M
+    )
+]
+
+
+@pytest.mark.parametrize(("name", "check"), CHECKS)
+def test_it_passes_with_no_error_logged(frameworks, name, check):
+    assert frameworks.run(name, CLIENTS / f"{name}_adapters.py", check, env={}) == []
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_documented_code_runs(frameworks, name, tmp_path):
+    page = (ROOT / "docs" / "frameworks.md").read_text("utf-8")
+    (code,) = (
+        each for each in re.findall(r"```python\n(.*?)```", page, re.DOTALL) if f"sigstream.{name}" in each
+    )
+    (tmp_path / "code.py").write_text(code, "utf-8")
+    assert frameworks.run(name, CLIENTS / "documented.py", tmp_path / "code.py", env={}) is True
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_types_agree_with_the_frameworks(frameworks, name, tmp_path):
+    flags = [
+        "--strict",
+        "--untyped-calls-exclude=pipecat",
+        "--config-file=",
+        "--follow-imports=silent",
+        f"--cache-dir={tmp_path}",
+    ]
+    assert "Success" in run(
+        frameworks.python(name), "-m", "mypy", *flags, "-p", f"sigstream.{name}", cwd=ROOT / "src"
+    )
