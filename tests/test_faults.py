@@ -63,6 +63,9 @@ async def test_a_graceful_goaway_lets_the_stream_finish(peer):
         (frames.RstStreamFrame(1, error_code=999), "999"),
         (frames.DataFrame(3, b"x"), "broke the HTTP/2 protocol"),
         (frames.ContinuationFrame(1, b""), "broke the HTTP/2 protocol"),
+        (frames.HeadersFrame(1, b"\x88", flags=["END_HEADERS"]), "neither the response nor its trailers"),
+        (frames.PushPromiseFrame(1, 2, flags=["END_HEADERS"]), "broke the HTTP/2 protocol"),
+        (frames.SettingsFrame(settings={WINDOW: 2**31}), "out of range"),
         (frames.DataFrame(1, bytes(20_000)), "a frame of 20000 bytes"),
     ],
 )
@@ -76,6 +79,21 @@ async def test_a_stream_that_is_cut_never_looks_finished(peer, last, words):
     got = []
     with pytest.raises(StreamConnectionError, match=words):
         await run(peer(play), got=got)
+    assert got == [event()]
+
+
+async def test_unknown_frames_and_trailers_in_two_parts_are_passed_over(peer):
+    def play(sock):
+        h2 = Http2(sock)
+        h2.until_end()
+        h2.respond()
+        h2.send(frames.AltSvcFrame(1), frames.PriorityFrame(1), frames.DataFrame(1, FRAME))
+        h2.send(
+            frames.HeadersFrame(1, flags=["END_STREAM"]), frames.ContinuationFrame(1, flags=["END_HEADERS"])
+        )
+
+    got = []
+    await run(peer(play), got=got)
     assert got == [event()]
 
 

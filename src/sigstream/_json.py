@@ -3,12 +3,18 @@
 import json
 from base64 import b64encode
 from binascii import a2b_base64
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from importlib import import_module
 from typing import Any
 
 from .errors import ConfigurationError, FramingError
 
 _scan = json.JSONDecoder().raw_decode
+_fast_load: Callable[[bytes], Any] | None
+try:  # the `fast` extra. orjson is as quick, but turns a long integer into a float without a word
+    _fast_load = import_module("msgspec.json").Decoder().decode
+except ImportError:
+    _fast_load = None
 
 
 def _as_json(value: object) -> object:
@@ -25,6 +31,12 @@ _encode = json.JSONEncoder(
 
 
 def load_object(payload: bytes) -> dict[str, Any]:
+    if _fast_load:
+        try:
+            if type(value := _fast_load(payload)) is dict:
+                return value
+        except Exception:  # what it refuses is left to the standard library, so that the two always agree
+            pass
     try:
         # json.loads spends a fifth of its time on guessing the encoding and skipping white space.
         text = payload.decode().strip()

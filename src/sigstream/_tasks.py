@@ -6,8 +6,9 @@ A live stream spends most of its CPU on wake-ups, so on asyncio these go straigh
 import asyncio
 import math
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 from functools import wraps
+from importlib import import_module
 from typing import Any, Generic, ParamSpec, TypeVar
 
 import anyio
@@ -19,6 +20,10 @@ T = TypeVar("T")
 P = ParamSpec("P")
 
 BLOCKED = 0.1  # a timer that fires this many seconds late shows that the loop was blocked
+# anyio would load this inside the first `open`, and block a loop that may be carrying calls.
+with suppress(ImportError):
+    import_module("anyio._backends._asyncio")
+
 _owners: set[asyncio.Task[None]] = set()  # a loop holds its tasks only weakly
 
 

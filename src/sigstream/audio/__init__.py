@@ -8,6 +8,7 @@ from ._feed import Feed as Feed
 from ._feed import keep_alive_gap as keep_alive_gap
 from ._files import read_recording as read_recording
 from ._input import Input as Input
+from ._joiner import Joiner as Joiner
 from ._needs import Needs as Needs
 from ._needs import encoding_named as encoding_named
 from ._pcm import LINEAR as LINEAR

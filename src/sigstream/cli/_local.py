@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _HONOURED = frozenset(
     {"sample_rate", "media_encoding", "speed", "track", "keep_alive", "reconnect", "resumable", "session_id"}
     | {"channels", "enable_channel_identification", "channel_definitions", "extra_options"}
-    | {"identify_language", "identify_multiple_languages"}
+    | {"identify_language", "identify_multiple_languages", "join_seconds"}
     | ServiceSettings.__annotations__.keys()
 )
 _LANGUAGES = ("language_code", "language_options")

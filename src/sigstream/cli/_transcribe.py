@@ -99,7 +99,14 @@ def _keywords(options: argparse.Namespace) -> dict[str, Any]:
 def _value(name: str, text: str) -> object:
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
-    if text.startswith(("{", "[")) or name in ("sample_rate", "channels", "speed", "keep_alive", "track"):
+    if text.startswith(("{", "[")) or name in (
+        "sample_rate",
+        "channels",
+        "speed",
+        "keep_alive",
+        "track",
+        "join_seconds",
+    ):
         try:
             return json.loads(text)
         except (ValueError, RecursionError) as error:

@@ -2,6 +2,7 @@
 
 import os
 import ssl
+import sys
 from contextlib import suppress
 from functools import lru_cache
 from glob import glob
@@ -68,7 +69,10 @@ def proxy_url(setting: str | Literal[False] | None, host: str, port: int, secure
         return setting or None
     if not secure:
         return None
-    from urllib import request  # slow to import
+    # The import costs as much as ten streams do, and on Linux it would only read the variable.
+    if sys.platform == "linux" and "urllib.request" not in sys.modules and not _variable("https_proxy"):
+        return None
+    from urllib import request
 
     # A bypass list may name the host with or without its port, and an IPv6 address in brackets.
     names = (host, f"{host}:{port}", *([f"[{host}]:{port}"] if ":" in host else []))

@@ -112,8 +112,9 @@ class Continuity:
         for result in results:
             if isinstance(result, Speech) and (end := result.end_time) > self._reported:
                 self._reported, self._busy_until = end, now + self._timeline.stream_seconds - end
-        self._timeline.correct(results)
-        finals, news = self._delivered.finals, list(filter(self._delivered.admit, results))
+        if self._timeline.shifted:
+            self._timeline.correct(results)
+        finals, news = self._delivered.finals, [each for each in results if self._delivered.admit(each)]
         if self._delivered.finals > finals:
             for final in (each for each in news if isinstance(each, Speech) and not each.is_partial):
                 start, end = (

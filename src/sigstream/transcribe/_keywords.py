@@ -11,6 +11,7 @@ from ..config import ServiceSettings
 class SharedKeywords(ServiceSettings, total=False):
     audio: AudioInput | None
     speed: float
+    join_seconds: float | None
     keep_alive: bool | float
     sample_rate: int | None
     channels: int | None

@@ -1,14 +1,14 @@
 """Opening a transcription."""
 
 from collections.abc import AsyncIterator, Mapping
-from contextlib import AbstractAsyncContextManager, AsyncExitStack
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, suppress
 from typing import Any, Literal, Unpack
 
 import anyio
 
 from .._reconnects import check_on_reconnect
-from .._tasks import in_own_task, task_group
-from ..audio import AudioFormat, Converter, Feed, Needs, keep_alive_gap, open_source
+from .._tasks import in_own_task, task_group, time_limit
+from ..audio import AudioFormat, Converter, Feed, Joiner, Needs, keep_alive_gap, open_source
 from ..config import ServiceSettings, resolve, split_keywords
 from ..errors import ConfigurationError, SigStreamError, StreamClosedError
 from ..signing import SigV4Signer
@@ -39,6 +39,7 @@ def open(**keywords: Unpack[StandardKeywords]) -> AbstractAsyncContextManager[Se
         track: which of a file's sound tracks, counted from 0. By default, the one that a player plays.
         media_encoding: `pcm` by default. `mulaw` and `alaw` are converted to it; others go as they are.
         keep_alive: fill gaps in PCM with silence: after 2 s, or after this many seconds.
+        join_seconds: hold small chunks back until they make this much audio, which saves CPU.
         reconnect: carry on over a new stream when one breaks or reaches its duration limit.
         on_reconnect: a sync or async function that is then called with a `sigstream.Reconnect`.
         extra_options: options that have no keyword yet, by their names on the wire.
@@ -82,7 +83,8 @@ async def presign_url(
         raise ConfigurationError(f"operation is 'standard', 'medical' or 'call_analytics', not {operation!r}")
     if not isinstance(expires, int) or not 1 <= expires <= _MAX_EXPIRES:
         raise ConfigurationError(f"Transcribe's URLs last 1 to {_MAX_EXPIRES} seconds, not {expires!r}")
-    local = {"audio", "track", "speed", "keep_alive", "reconnect", "on_reconnect", *chosen.configuration}
+    local = {"audio", "track", "speed", "keep_alive", "join_seconds", "reconnect", "on_reconnect"}
+    local |= set(chosen.configuration)
     given, own = split_keywords(keywords, set(chosen.keywords) - local)
     needs = _options.audio_needs(chosen, own)
     if needs.encoding in ("mulaw", "alaw"):
@@ -104,6 +106,7 @@ def check_keywords(keywords: Mapping[str, Any]) -> AudioFormat:
     audio = _options.audio_needs(STANDARD, own).raw_format("Live audio")
     _options.wire_options(STANDARD, own, audio)
     keep_alive_gap(own.get("keep_alive", False), _KEEP_ALIVE_GAP)
+    _join_size(own.get("join_seconds"), audio)
     return audio
 
 
@@ -143,13 +146,15 @@ async def _open(operation: Operation, keywords: Mapping[str, Any]) -> AsyncItera
         setup = await _setup(operation, given, own, audio := converter.output)
         if own.get("reconnect") and audio.encoding != "pcm":
             raise ConfigurationError("reconnect resends part of the audio, which works for PCM only")
+        join_size = _join_size(own.get("join_seconds"), audio)
 
         stream: Stream
         if own.get("reconnect"):
             stream = await stack.enter_async_context(open_reconnecting(setup, own.get("on_reconnect")))
         else:
             stream = SingleStream(setup, await stack.enter_async_context(setup.connect()))
-        feed = Feed(stream, converter, setup.piece_size)
+        joiner = Joiner(stream, join_size, setup.piece_size) if join_size else None
+        feed = Feed(joiner or stream, converter, setup.piece_size)
         stack.callback(feed.release)
         async with task_group() as tasks:
             if source:
@@ -157,8 +162,29 @@ async def _open(operation: Operation, keywords: Mapping[str, Any]) -> AsyncItera
             await stream.accepted()
             if gap and audio.encoding == "pcm":
                 tasks.start_soon(_keep_alive, stream, feed, setup, gap)
-            yield Session[Any](stream, feed, audio, source.duration if source else None)
+            if joiner:
+                tasks.start_soon(_flush_in_time, joiner, feed, own["join_seconds"])
+            yield Session(stream, feed, audio, source.duration if source else None)
+        if joiner:
+            async with time_limit(setup.settings.timeouts.close):
+                with suppress(SigStreamError):  # closing raises it, unless the caller has had it
+                    await feed.end()
         feed.raise_failure()
+
+
+def _join_size(seconds: object, audio: AudioFormat) -> int:
+    if seconds is None:
+        return 0
+    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not 0 <= seconds <= 1:
+        raise ConfigurationError(f"join_seconds takes up to 1 second, such as 0.1, not {seconds!r:.40}")
+    if not audio.byte_rate:
+        raise ConfigurationError("join_seconds works for PCM, mu-law and A-law only")
+    return round(seconds * audio.byte_rate)
+
+
+async def _flush_in_time(joiner: Joiner, feed: Feed, seconds: float) -> None:
+    with suppress(SigStreamError):  # the caller gets the same one
+        await joiner.flush_when_stalled(seconds, feed.turns)
 
 
 async def _keep_alive(stream: Stream, feed: Feed, setup: StreamSetup, gap: float) -> None:

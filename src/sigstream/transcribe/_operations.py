@@ -11,6 +11,7 @@ from . import _keywords
 from ._results import Categories, Result, Segment, Utterance, View
 
 SERVICE = Service("transcribe", "transcribestreaming", "transcribe_streaming", websocket_port=8443)
+_NO_RESULTS = b'{"Transcript":{"Results":[]}}'  # all that comes while nobody speaks
 
 
 class Operation(NamedTuple):
@@ -25,11 +26,11 @@ class Operation(NamedTuple):
 
 
 def _transcript(message: Message) -> list[Result]:
-    if message.headers.get(":event-type") != "TranscriptEvent":
+    if message.payload == _NO_RESULTS or message.headers.get(":event-type") != "TranscriptEvent":
         return []
     try:
         results = (load_object(message.payload).get("Transcript") or {}).get("Results") or ()
-        return list(map(Result, results))
+        return [Result(each) for each in results]
     except (AttributeError, TypeError):
         raise FramingError("A TranscriptEvent does not have the documented shape") from None
 

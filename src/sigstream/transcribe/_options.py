@@ -12,6 +12,7 @@ from ._operations import CALL_ANALYTICS, SCRIBE, Operation
 HEADER_PREFIX = "x-amzn-transcribe-"
 _NOT_OPTIONS = frozenset(
     {"audio", "speed", "keep_alive", "reconnect", "on_reconnect", "resumable", "channels", "extra_options"}
+    | {"join_seconds"}
     | {"sample_rate", "media_encoding", "enable_channel_identification", "track"}  # these follow the audio
 )
 _IDENTIFY = ("identify-language", "identify-multiple-languages")

@@ -41,7 +41,7 @@ async def open_reconnecting(
 
 class ReconnectingStream:
     def __init__(self, setup: StreamSetup) -> None:
-        self._setup, self._now = setup, loop_clock()
+        self._setup, self._now, self._parse = setup, loop_clock(), setup.operation.parse
         self._continuity = Continuity(setup.audio, setup.piece_size, self._now())
         self._events: EventStream | None = None
         self._earlier = Stats()
@@ -174,7 +174,7 @@ class ReconnectingStream:
 
     def _take(self, message: Message) -> None:
         self._event_at = now = self._now()
-        if results := self._continuity.admit(self._setup.operation.parse(message), now):
+        if (parsed := self._parse(message)) and (results := self._continuity.admit(parsed, now)):
             if len(self._inbox) >= _MAX_KEPT_EVENTS:
                 self._dropped = True
                 self._inbox.clear()

@@ -137,7 +137,8 @@ class Speech(TimeRange):
 
     @property
     def text(self) -> str:
-        return best_of(self.raw).get(self._text_key) or ""
+        alternatives = self.raw.get("Alternatives")  # as `best_of` does; this is read for every result
+        return (alternatives[0] if alternatives else self.raw).get(self._text_key) or ""
 
     @property
     def items(self) -> list[Item]:

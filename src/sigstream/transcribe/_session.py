@@ -1,6 +1,5 @@
 """The session that the caller holds."""
 
-from collections import deque
 from typing import Generic, Self, TypeVar
 
 from ..audio import AudioFormat, Buffer, Feed
@@ -16,7 +15,7 @@ class Session(Generic[R]):
 
     def __init__(self, stream: Stream, feed: Feed, audio: AudioFormat, duration: float | None) -> None:
         self._stream, self._feed, self._byte_rate = stream, feed, audio.byte_rate
-        self._results: deque[R] = deque()
+        self._results: list[R] = []  # the rest of one event's, last first
         self.audio_duration = duration
         """Seconds of audio in the `audio=` file, where it says."""
 
@@ -60,5 +59,5 @@ class Session(Generic[R]):
             if results is None:
                 self._feed.raise_failure()
                 raise StopAsyncIteration
-            self._results.extend(results)
-        return self._results.popleft()
+            self._results = results[::-1] + self._results
+        return self._results.pop()

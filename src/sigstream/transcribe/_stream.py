@@ -120,5 +120,6 @@ class SingleStream:
             results = self._parse(await self._next())
         except StopAsyncIteration:
             return None
-        self._timeline.correct(results)
+        if self._timeline.shifted:
+            self._timeline.correct(results)
         return results

@@ -12,11 +12,12 @@ class Timeline:
     Positions are in bytes.
     """
 
-    __slots__ = ("_byte_rate", "_in_audio", "_in_stream", "position")
+    __slots__ = ("_byte_rate", "_in_audio", "_in_stream", "position", "shifted")
 
     def __init__(self, byte_rate: int, origin: int = 0) -> None:
         self._byte_rate = byte_rate
         self.position = origin  # in the caller's audio; the sender moves it on
+        self.shifted = bool(origin)  # whether results need `correct`
         self._in_stream, self._in_audio = [0], [origin]  # where each unbroken stretch starts
 
     @property
@@ -28,7 +29,7 @@ class Timeline:
         in_stream = self._in_stream[-1] + stretch + silence
         if not stretch and len(self._in_stream) > 1:
             del self._in_stream[-1], self._in_audio[-1]
-        self.position += skipped
+        self.position, self.shifted = self.position + skipped, True
         self._in_stream.append(in_stream)
         self._in_audio.append(self.position)
 
@@ -40,9 +41,8 @@ class Timeline:
         return min([position, *self._in_audio[following : following + 1]]) / self._byte_rate
 
     def correct(self, results: list[Any]) -> None:
-        if self._in_audio[0] or len(self._in_audio) > 1:
-            for result in results:
-                self._correct(result.raw)
+        for result in results:
+            self._correct(result.raw)
 
     def _correct(self, value: object) -> None:
         if isinstance(value, dict):

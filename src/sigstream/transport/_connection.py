@@ -13,6 +13,7 @@ from time import perf_counter
 from typing import Protocol
 
 import anyio
+import anyio.lowlevel
 from anyio.abc import TaskGroup
 
 from .._tasks import BLOCKED, Wakeup, loop_clock, task_group
@@ -24,10 +25,26 @@ from ._timeouts import DEADLINES, Timeouts, timed_out
 # Senders wait once this much is queued, and a burst is written in pieces of this size.
 BATCH_SIZE = 65_536
 # A write this soon after the last is part of a burst, and joins its batch.
-_BURST_GAP = 100e-6
+_BURST_GAP = 250e-6
 # Senders that never have to wait still give the loop a turn this often: in a burst, and otherwise.
 _BURST_TURN, _LIVE_TURN = 0.004, 0.05
 _MAX_UNREAD_REPLIES = 1 << 20
+
+
+class _LoopTurn:
+    """When the loop was last seen to run. Connections share it, so one's turn spares the others theirs."""
+
+    __slots__ = ("at",)
+    at: float
+
+
+_loop_turns = anyio.lowlevel.RunVar[_LoopTurn]("sigstream loop turn")
+
+
+def _loop_turn() -> _LoopTurn:
+    _loop_turns.set(turn := _loop_turns.get(_LoopTurn()))
+    turn.at = perf_counter()
+    return turn
 
 
 class State(Enum):
@@ -80,7 +97,7 @@ class Connection(ABC):
         self._backlog = 0  # bytes written to us and not yet to the socket
         self._replies = 0
         self._paused = self._draining = False
-        self._last_write, self._last_turn = 0.0, perf_counter()
+        self._last_write, self._loop_turn = 0.0, _loop_turn()
         self.heard_at = self._progress = self._now()
         self._deadlines: dict[str, tuple[float, float, str]] = {}  # by phase: since, seconds, advice
         self._excused: set[str] = set()
@@ -131,12 +148,13 @@ class Connection(ABC):
         """Whether a sender may `write` without first waiting for room or calling `take_turn`."""
         turn = _BURST_TURN if self._backlog else _LIVE_TURN
         return (
-            self._backlog + len(self._socket.unsent) < BATCH_SIZE and perf_counter() - self._last_turn < turn
+            self._backlog + len(self._socket.unsent) < BATCH_SIZE
+            and perf_counter() - self._loop_turn.at < turn
         )
 
     async def take_turn(self) -> None:
         await anyio.lowlevel.checkpoint()
-        self._last_turn = perf_counter()
+        self._loop_turn.at = perf_counter()
 
     def write(self, data: bytes) -> None:
         """Send `data` now, or in a burst by the loop's next turn. On WebSocket it is one message."""
@@ -276,7 +294,7 @@ class Connection(ABC):
             await (watch(self._socket.raw, self._on_readable) if self._may_read() else self._nudge.wait())
 
     def _on_readable(self) -> bool:
-        self._last_turn = perf_counter()
+        self._loop_turn.at = perf_counter()
         self._read_once()
         return self._may_read()
 
@@ -316,7 +334,7 @@ class Connection(ABC):
                 pass
             return self._guarded_receive(None, self._write_error)
         self._flush_and_offer_room()
-        self._last_turn = perf_counter()
+        self._loop_turn.at = perf_counter()
         if self._now() >= self._look_at and self._may_read():
             self._read_once()  # the answer may be waiting unread
         self._look_at = min(map(self._check, list(self._deadlines)), default=math.inf)

@@ -1,8 +1,8 @@
 """One HTTP/2 request, full duplex.
 
-h2 keeps the parts with real state: header compression, settings and their validation. DATA frames
-and their flow control are handled here, since h2 spends more on each frame than signing it costs.
-So is GOAWAY, after which h2 would refuse a stream that the protocol allows to finish.
+h2 compresses and validates the request's and the response's headers, and is then let go: it would hold
+a fifth of an idle stream's memory, spend more on each DATA frame than signing it costs, and refuse a
+stream that the protocol allows to finish after GOAWAY. The other frames are handled here.
 """
 
 import struct
@@ -23,10 +23,11 @@ from ._socket import Socket
 from ._timeouts import Timeouts
 
 # RFC 9113, section 6
-_DATA, _HEADERS, _, _RST_STREAM, _SETTINGS, _, _PING, _GOAWAY, _WINDOW_UPDATE, _CONTINUATION = range(10)
+_DATA, _HEADERS, _, _RST_STREAM, _SETTINGS, _PUSH, _PING, _GOAWAY, _WINDOW_UPDATE, _CONTINUATION = range(10)
 _END_STREAM, _ACK, _END_HEADERS, _PADDED = 1, 1, 4, 8
 _FIRST_WINDOW, _MAX_FRAME = 65_535, 16_384
 _HEAD = struct.Struct(">IBI")  # length << 8 | type, flags, stream
+_SETTING = struct.Struct(">HI")
 _U31 = 0x7FFF_FFFF
 _STREAM = 1
 _WINDOW = 1 << 20
@@ -46,11 +47,11 @@ class Http2Connection(Connection):
 
     def __init__(self, sock: Socket, peer: str, listener: Listener, timeouts: Timeouts) -> None:
         super().__init__(sock, peer, listener, timeouts)
-        self._h2 = h2.connection.H2Connection(_CONFIG)
+        self._h2: h2.connection.H2Connection | None = None  # until the response has come
         self._partial = b""
         self.greeted = False  # whether the peer has shown that it speaks HTTP/2
         self.http1_required = False
-        self._responded = self._in_header_block = False
+        self._responded = self._in_header_block = self._last_block = False
         self._end_sent = self._closed = False
         self._body_left: int | None = None
         self._peer_initial_window = self._stream_window = self._connection_window = _FIRST_WINDOW
@@ -61,6 +62,7 @@ class Http2Connection(Connection):
         scheme, host = "https" if self._socket.protocol else "http", headers.pop("host")
         fields = {":method": method, ":scheme": scheme, ":authority": host, ":path": target} | headers
         ours = {SettingCodes.ENABLE_PUSH: 0, SettingCodes.INITIAL_WINDOW_SIZE: _WINDOW}
+        self._h2 = h2.connection.H2Connection(_CONFIG)
         self._h2.local_settings = Settings(initial_values=ours | {SettingCodes.MAX_HEADER_LIST_SIZE: 65_536})
         self._h2.initiate_connection()
         with quiet_hpack():
@@ -114,12 +116,20 @@ class Http2Connection(Connection):
             end = at + 9 + length
             if end > size:
                 break
-            if self._in_header_block or kind not in (_DATA, _WINDOW_UPDATE, _GOAWAY, _PING):
-                self._in_header_block = kind in (_HEADERS, _CONTINUATION) and not flags & _END_HEADERS
-                self._pass_to_h2(data[at:end])
-            elif kind == _DATA:
+            if self._in_header_block != (kind == _CONTINUATION):
+                raise self._violation("a header block that is broken up")
+            if kind == _DATA:
                 self._on_data(flags, stream, data[at + 9 : end])
-            else:
+            elif kind in (_HEADERS, _CONTINUATION):
+                self._on_headers(kind, flags, stream, data[at:end])
+            elif kind in (
+                _RST_STREAM,
+                _SETTINGS,
+                _PUSH,
+                _PING,
+                _GOAWAY,
+                _WINDOW_UPDATE,
+            ):  # others are ignored
                 self._on_control(kind, flags, stream, data[at + 9 : end])
             at = end
         self._partial = data[at:]
@@ -155,6 +165,15 @@ class Http2Connection(Connection):
         elif kind == _PING and len(body) == 8:
             if not flags & _ACK:
                 self._send_reply(_frame(_PING, _ACK, 0, body))
+        elif kind == _SETTINGS and not stream and not len(body) % _SETTING.size:
+            if not flags & _ACK:
+                self._on_settings(dict(_SETTING.iter_unpack(body)))
+        elif kind == _RST_STREAM and len(body) == 4 and stream == _STREAM:
+            self._closed, code = True, int.from_bytes(body)
+            self._note_refusal(code)
+            raise StreamConnectionError(
+                f"{self._peer} reset the stream with {_code_name(code)} before its end"
+            )
         elif kind == _GOAWAY and len(body) >= 8:
             code = int.from_bytes(body[4:8])
             if code or number < _STREAM:
@@ -166,34 +185,38 @@ class Http2Connection(Connection):
         else:
             raise self._violation(f"a malformed frame of type {kind}")
 
-    def _pass_to_h2(self, frame: bytes) -> None:
+    def _on_headers(self, kind: int, flags: int, stream: int, frame: bytes) -> None:
+        self._in_header_block = not flags & _END_HEADERS
+        self._last_block |= kind == _HEADERS and bool(flags & _END_STREAM)
+        if stream != _STREAM or not (self._h2 or self._last_block):
+            raise self._violation("headers that are neither the response nor its trailers")
         try:
             with quiet_hpack():
-                events = self._h2.receive_data(frame)
+                events = self._h2.receive_data(frame) if self._h2 else ()  # trailers are not read
         except h2.exceptions.H2Error as error:
             raise self._violation(str(error)) from error
-        self._send_reply(self._h2.data_to_send())
         for event in events:
-            if isinstance(event, h2.events.RemoteSettingsChanged):
-                self._on_settings()
-            elif isinstance(event, h2.events.ResponseReceived):
+            if isinstance(event, h2.events.ResponseReceived):
+                vars(self._h2).clear()  # it refers to itself, and would wait for a full collection
+                self._h2 = None
                 self._on_response(
-                    {name.decode("latin-1"): value.decode("latin-1") for name, value in event.headers}
+                    {name.decode("latin-1"): text.decode("latin-1") for name, text in event.headers}
                 )
-            elif isinstance(event, h2.events.StreamEnded):
-                self._complete()
-            elif isinstance(event, h2.events.StreamReset):
-                self._closed = True
-                self._note_refusal(event.error_code)
-                raise StreamConnectionError(
-                    f"{self._peer} reset the stream with {_code_name(event.error_code)} before its end"
-                )
+        if self._last_block and not self._in_header_block:
+            self._complete()
 
-    def _on_settings(self) -> None:
+    def _on_settings(self, settings: dict[int, int]) -> None:
+        """The others bound only headers, further streams, and frames larger than we send."""
+        initial = settings.get(SettingCodes.INITIAL_WINDOW_SIZE, self._peer_initial_window)
+        if (
+            initial > _U31
+            or not _MAX_FRAME <= settings.get(SettingCodes.MAX_FRAME_SIZE, _MAX_FRAME) < 1 << 24
+        ):
+            raise self._violation("a setting that is out of range")
         # This can take the window below zero (RFC 9113, section 6.9.2).
-        initial = self._h2.remote_settings.initial_window_size
         self._stream_window += initial - self._peer_initial_window
         self._peer_initial_window = initial
+        self._send_reply(_frame(_SETTINGS, _ACK, 0))
         self.satisfied("settings")
         self._flush_and_offer_room()
 

@@ -15,11 +15,12 @@ from ...errors import ServiceError, SigStreamError, StreamClosedError
 from ...signing import Credentials
 from ...stream import Outcome, Stats, backoff
 from ._agent import Agent
+from ._calls import ToolCalls
 from ._dialogue import Dialogue, Outgoing, ToolResult
 from ._events import AssistantText, Audio, Event, Interrupted, ToolCall, TurnEnd
 from ._session import Shared, SonicSession
 from ._steering import Steering
-from ._tools import Tool, result_content, run_tool
+from ._tools import result_content
 from ._unheard import Piece
 
 MAX_FRUITLESS = 5  # failed sessions in a row that completed no turn
@@ -65,7 +66,7 @@ class RollingSessions:
         self._earlier = Stats()
         self._inbox: deque[Event] = deque()
         self._unread = 0
-        self._tool_scopes: dict[str, anyio.CancelScope] = {}
+        self._calls = ToolCalls(self.answer)
         self._byte_rate = 2 * setup.agent.prompt.sample_rate
         self._covered_until = self._now()
         self._fruitful = self._filling = False
@@ -89,6 +90,7 @@ class RollingSessions:
     async def start(self) -> None:
         first = self._current
         self._tasks.start_soon(self._run_sessions)
+        self._tasks.start_soon(self._calls.run, self._tasks)
         await first.started.wait()
         if first.stream is None and first.error:
             raise first.error
@@ -119,8 +121,8 @@ class RollingSessions:
     def _count(self, pcm: bytes, now: float) -> None:
         self._filling = False
         self._dialogue.position += len(pcm)
-        covered = max(self._covered_until, now) + len(pcm) / self._byte_rate
-        self._covered_until = min(covered, now + _MAX_AUDIO_LEAD)
+        covered = (self._covered_until if self._covered_until > now else now) + len(pcm) / self._byte_rate
+        self._covered_until = covered if covered < now + _MAX_AUDIO_LEAD else now + _MAX_AUDIO_LEAD
 
     def post(self, item: Outgoing) -> None:
         self._steering.post(item)
@@ -134,7 +136,7 @@ class RollingSessions:
     def answer(self, call_id: str, result: object) -> None:
         if (call := self._dialogue.pending_calls.pop(call_id, None)) is not None:
             self.post(ToolResult(call, result_content(result)))
-            self._tool_scopes.pop(call_id).cancel()
+            self._calls.stop(call_id)
             self._dialogue.active_at = self._now()
 
     async def end(self) -> None:
@@ -237,26 +239,12 @@ class RollingSessions:
                 self._steering.look()
             case ToolCall() if event.id not in self._dialogue.pending_calls and not self._shared.closing:
                 self._dialogue.pending_calls[event.id] = event
-                self._tool_scopes[event.id] = scope = anyio.CancelScope()
                 agent = (self._current.outdated and self._current.agent) or self.agent
                 malformed = event.id in self._dialogue.output.malformed_calls
-                self._tasks.start_soon(self._call_tool, agent.tools.get(event.name), event, malformed, scope)
+                self._calls.start(event, agent.tools.get(event.name), malformed)
         self._inbox.append(event)
         self._unread += _weight(event)
         self._changed.notify()
-
-    async def _call_tool(
-        self, tool: Tool | None, call: ToolCall, malformed: bool, scope: anyio.CancelScope
-    ) -> None:
-        if tool is None or malformed:
-            why = (
-                "Bad arguments: they are not a JSON object" if tool else f"There is no tool named {call.name}"
-            )
-            return self.answer(call.id, {"error": why})
-        result: object = {"error": f"The tool gave no answer within {tool.timeout:g} seconds"}
-        with scope, anyio.move_on_after(tool.timeout):
-            result = await (run_tool(tool, call.arguments) if tool.function else anyio.sleep_forever())
-        return self.answer(call.id, result)
 
     async def _keep_time(self) -> None:
         """Fill gaps with silence, which Nova needs to hear a turn end; and close once `end` has settled."""

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import anyio
 
-from ..._tasks import Wakeup, task_group
+from ..._tasks import Wakeup, loop_clock, task_group
+from ...codec import Message
 from ...config import Settings
 from ...errors import SigStreamError, StreamConnectionError
 from ...signing import Credentials
@@ -52,7 +53,8 @@ class SonicSession:
         self.stream: EventStream | None = None
         self.credentials: Credentials | None = None
         self.started, self.over = anyio.Event(), anyio.Event()
-        self.event_at = anyio.current_time()
+        self._now = loop_clock()
+        self.event_at = self._now()
         self.error: SigStreamError | None = None
         self.finished = False  # with the whole conversation
 
@@ -121,22 +123,31 @@ class SonicSession:
             self.retire()
 
     async def _listen(self, stream: EventStream) -> None:
+        def collect() -> None:
+            """Called as events arrive, so that they reach the caller in one hop."""
+            while frame := stream.reader.poll():
+                self._take(frame)
+
+        await stream.listen(collect)
         async for frame in stream:
-            if (message := unwrap_chunk(frame)) is None:
-                continue
-            self.event_at = anyio.current_time()
-            if self.over.is_set():
-                # The next session hears the same audio, so a reply from this one would be a repeat.
-                events: list[Event] = []
-                for usage in (each for each in Output().read(message) if isinstance(each, Usage)):
-                    self._dialogue.usage += usage
-                    events.append(usage)
-            else:
-                events = self._dialogue.receive(message, self.event_at)
-            for event in events:
-                if isinstance(event, ToolCall):
-                    self._own_calls.add(event.id)
-                self._shared.emit(event)
+            self._take(frame)
+
+    def _take(self, frame: Message) -> None:
+        if (message := unwrap_chunk(frame)) is None:
+            return
+        self.event_at = self._now()
+        if self.over.is_set():
+            # The next session hears the same audio, so a reply from this one would be a repeat.
+            events: list[Event] = []
+            for usage in (each for each in Output().read(message) if isinstance(each, Usage)):
+                self._dialogue.usage += usage
+                events.append(usage)
+        else:
+            events = self._dialogue.receive(message, self.event_at)
+        for event in events:
+            if isinstance(event, ToolCall):
+                self._own_calls.add(event.id)
+            self._shared.emit(event)
 
     async def _feed(self, stream: EventStream) -> None:
         shared, dialogue = self._shared, self._dialogue
