@@ -1,4 +1,4 @@
-"""One stream in each client: send all the chunks, read every answer, and return the size of what came back.
+"""One stream in each peer: send all the chunks, read every answer, and return the size of what came back.
 
 Each function imports its client, and returns that coroutine function.
 """
@@ -22,7 +22,7 @@ class Target(NamedTuple):
     ca: str
     key_id: str
     secret: str
-    variant: str = ""  # sigstream only: websocket, trio or uvloop
+    variant: str = ""  # a transport, a loop, an extra or a way of sending
 
 
 async def duplex(
@@ -63,40 +63,11 @@ def audio_input(chunk: bytes) -> dict[str, Any]:
 
 
 def audio_size(event: dict[str, Any]) -> int:
-    return len(b64decode(event["event"]["audioInput"]["content"]))
+    return len(b64decode(event["event"]["audioOutput"]["content"]))
 
 
 def text_size(event: Any) -> int:
     return sum(len(result.alternatives[0].transcript) for result in event.transcript.results)
-
-
-def sigstream(target: Target) -> Stream:
-    from sigstream import Credentials
-
-    settings: Any = {
-        "endpoint_url": target.url,
-        "region": REGION,
-        "credentials": Credentials(target.key_id, target.secret),
-    }
-    settings["transport"] = "websocket" if target.variant == "websocket" else "http2"
-    if target.key_id == "echo":
-        from sigstream import bedrock
-
-        async def talk(chunks: Chunks) -> int:
-            async with bedrock.open(MODEL, **settings) as session:
-                read = total(audio_size(event) async for event in session)
-                return await duplex(chunks, lambda chunk: session.send(audio_input(chunk)), session.end, read)
-
-        return talk
-
-    from sigstream import transcribe
-
-    async def run(chunks: Chunks) -> int:
-        async with transcribe.open(language_code="en-US", sample_rate=16_000, **settings) as session:
-            read = total(len(result.text) async for result in session)
-            return await duplex(chunks, session.send_audio, session.end, read, target.variant)
-
-    return run
 
 
 def trust_in_awscrt(ca: str) -> None:

@@ -6,6 +6,7 @@ It prints one JSON object. CPU time is the whole process's, from before the firs
 """
 
 import asyncio
+import hashlib
 import json
 import os
 import struct
@@ -13,19 +14,22 @@ import sys
 import time
 from collections.abc import AsyncIterator
 from pathlib import Path
+from typing import Any
 
+import adapters
 import clients
-from workloads import WORKLOADS
+import ours
+from workloads import TELEPHONE, WORKLOADS
 
 name, workload_name, url, ca, secret, *stream_count = sys.argv[1:]
 client, _, variant = name.partition("+")
 workload = WORKLOADS[workload_name]
 STREAMS = int(stream_count[0]) if stream_count else workload.streams
-CHUNK = workload.chunk
+CHUNK = workload.chunk[: workload.size // 4] if variant in TELEPHONE else workload.chunk
 IDLE_SECONDS = 15  # one full round of pings
 # These leave connecting and closing out, by starting once every stream is open.
-STEADY = workload_name in ("idle", "few", "many", "latency")
-figures: dict[str, float] = {}
+STEADY = workload_name in ("idle", "few", "many", "latency", "livekit", "pipecat")
+figures: dict[str, Any] = {}
 sleep = asyncio.sleep
 
 
@@ -43,6 +47,8 @@ class Gate:
     async def wait(self) -> None:
         self._waiting += 1
         if self._waiting == STREAMS:
+            if self is start and client == workload_name:
+                await sleep(1)  # an adapter connects in the background
             self.cpu, self.wall = time.process_time(), time.monotonic()
             self.memory, self.threads = status("VmRSS"), status("Threads")
             self._open.set()
@@ -61,7 +67,8 @@ async def chunks(index: int) -> AsyncIterator[bytes]:
             await sleep(max(0, due - time.monotonic()))
         if workload.role == "timed":
             # At a given number of streams, a chunk is late from when it was due, and not from `send`.
-            yield struct.pack("d", due if stream_count else time.monotonic()) + CHUNK[8:]
+            stamp = struct.pack("d", due if stream_count else time.monotonic())
+            yield stamp.hex().encode() + CHUNK[16:] if variant in TELEPHONE else stamp + CHUNK[8:]
         else:
             yield CHUNK
         due += workload.pace
@@ -78,8 +85,8 @@ async def nothing() -> AsyncIterator[bytes]:
 
 async def main() -> None:
     global sleep
-    began = time.monotonic()
-    stream = getattr(clients, client.replace("-", "_"))(
+    began, module = time.monotonic(), {"sigstream": ours, workload_name: adapters}.get(client, clients)
+    stream = getattr(module, client.replace("-", "_"))(
         clients.Target(url, ca, workload.role, secret, variant)
     )
     figures["import"] = time.monotonic() - began
@@ -104,6 +111,11 @@ async def main() -> None:
     if STEADY:
         figures.update(cpu=finish.cpu - start.cpu, wall=finish.wall - start.wall, threads=finish.threads)
         figures["kb"] = (finish.memory - memory) / STREAMS
+    if variant in TELEPHONE:
+        from sigstream.audio import AudioFormat, Converter
+
+        sent = Converter(AudioFormat(8000, 1, "mulaw"), 1).convert(CHUNK * workload.chunks)
+        figures["sha256"] = hashlib.sha256(sent).hexdigest()
     print(json.dumps(figures), flush=True)
     os._exit(0)  # some clients hang or complain on their way out
 
@@ -114,6 +126,10 @@ os.environ.update(
     AWS_CONFIG_FILE=os.devnull,
     AWS_SHARED_CREDENTIALS_FILE=os.devnull,
     NO_PROXY="*",
+    DO_NOT_TRACK="1",
+    HF_HUB_OFFLINE="1",
+    ORT_DISABLE_TELEMETRY="1",
+    OTEL_SDK_DISABLED="true",
 )
 if variant == "trio":
     import trio

@@ -7,9 +7,9 @@ Results = Mapping[str, Mapping[str, list[dict[str, float]]]]
 PEERS = ("aws-sdk", "capo", "amazon-transcribe", "botocore")
 VARIANTS = ("sigstream", "sigstream+websocket", "sigstream+trio", "sigstream+uvloop")
 COMPARISONS = [
-    ("live, CPU s", "live", "cpu", 2),
-    ("burst, CPU s", "burst", "cpu", 3),
-    ("flood, CPU s", "flood", "cpu", 3),
+    ("live, CPU s", "live", "cpu", 2.2),
+    ("burst, CPU s", "burst", "cpu", 4),
+    ("flood, CPU s", "flood", "cpu", 2.8),
     ("nova, CPU s", "nova", "cpu", 3),
     ("Sign 640 bytes, µs", "micro", "sign640", 3.5),
     ("Sign 3,200 bytes, µs", "micro", "sign3200", None),
@@ -53,8 +53,23 @@ def tables(results: Results, capacity: list[tuple[int, dict[str, float]]]) -> st
     def divided(above: list[float], below: list[float], scale: float = 1) -> list[float]:
         return [scale * a / b for a, b in zip(above, below, strict=False)]
 
+    paths = []
+    for name in ("live", "flood", "nova"):
+        theirs = list(filter(None, (values(results, name, peer, "cpu") for peer in PEERS)))
+        for client in (each for each in results.get(name, ()) if each not in (*PEERS, *VARIANTS)):
+            ours = values(results, name, client, "cpu")
+            ratios = divided(min(theirs, key=median), ours)
+            paths.append([f"{name}, {client.partition('+')[2]}", shown(ours), shown(ratios)])
+    frameworks = []
+    for name in ("livekit", "pipecat"):
+        ours, stock, empty = (values(results, name, name + each, "cpu") for each in ("", "+stock", "+empty"))
+        if empty:
+            ours, stock = ([a - b for a, b in zip(each, empty, strict=True)] for each in (ours, stock))
+        if ours:
+            frameworks.append([name, shown(ours), shown(stock), shown(empty), shown(divided(stock, ours))])
+
     singles = [
-        ("Memory per stream at 500 streams, KB", own("idle", "kb"), "100"),
+        ("Memory per stream at 500 streams, KB", own("idle", "kb"), "72"),
         ("500 idle streams, % of a core", divided(own("idle", "cpu"), own("idle", "wall"), 100), "1"),
         ("500 idle streams, threads in the process", own("idle", "threads"), ""),
         (
@@ -72,9 +87,11 @@ def tables(results: Results, capacity: list[tuple[int, dict[str, float]]]) -> st
     ]
     parts = [
         table(["Work", "sigstream", *PEERS, "Times cheaper", "Target"], compared),
+        table(["Path", "CPU s", "Times cheaper"], paths),
+        table(["Framework", "Ours, CPU s", "Stock plugin", "Empty pipeline", "Times cheaper"], frameworks),
         table(["Work", "HTTP/2, asyncio", "WebSocket", "trio", "uvloop"], variants),
         table(["Measure", "Figure", "Target, at most"], alone),
-        table(["Live streams", "p99 from due to arrival, ms", "Client CPU, % of a core"], steps),
+        table(["Calls", "p99 from due to arrival, ms", "Client CPU, % of a core"], steps),
     ]
     return "\n\n".join(filter(None, parts))
 
@@ -83,10 +100,11 @@ def chart(results: Results) -> str:
     """Bars of each client's CPU time."""
     shapes, y = [], 34
     for label, name, key, _ in COMPARISONS[:4]:
+        headline = "sigstream+recommended" if name == "live" else "sigstream"
         costs = {
             each: median(found)
             for each in ("sigstream", *PEERS)
-            if (found := values(results, name, each, key))
+            if (found := values(results, name, headline if each == "sigstream" else each, key))
         }
         shapes.append(f'<text x="10" y="{y + 12}" font-weight="bold">{label}</text>')
         for client, cost in costs.items():

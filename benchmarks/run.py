@@ -1,6 +1,6 @@
 """Set up the peers, measure every client side by side, and print the table: python3.12 benchmarks/run.py
 
-Linux only. It takes about a quarter of an hour, and wants a quiet machine with two cores or more.
+Linux only. It takes about five minutes a round, and wants a quiet machine with two cores or more.
 """
 
 import argparse
@@ -15,13 +15,18 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
+import ours
 from report import chart, tables
 from workloads import SECRET, WORKLOADS
 
 HERE = Path(__file__).resolve().parent
 PEERS = ("aws-sdk", "capo", "amazon-transcribe")
 VARIANTS = ("sigstream+websocket", "sigstream+trio", "sigstream+uvloop")
+PATHS = tuple(f"sigstream+{name}" for name in ours.PATHS)
 ENVIRONMENTS = {
+    "fast": ["-e", f"{HERE.parent}[fast]"],
+    "livekit": ["-e", str(HERE.parent), "livekit-plugins-aws[realtime]==1.8.9"],
+    "pipecat": ["-e", str(HERE.parent), "pipecat-ai[aws]==1.15.*"],
     "ours": ["-e", str(HERE.parent), "trustme", "trio", "uvloop"],
     "new": [
         "aws-sdk-transcribe-streaming",
@@ -32,9 +37,14 @@ ENVIRONMENTS = {
     ],
     "old": ["amazon-transcribe"],  # it pins an awscrt of its own
 }
+FRAMEWORKS = ("livekit", "pipecat")
 PLAN = {
-    **dict.fromkeys(("live", "burst", "flood"), ("sigstream", *PEERS, *VARIANTS)),
-    "nova": ("sigstream", "aws-sdk"),
+    "live": ("sigstream", *PEERS, *PATHS, *VARIANTS),
+    "burst": ("sigstream", *PEERS, *VARIANTS),
+    "flood": ("sigstream", "sigstream+fast", *PEERS, *VARIANTS),
+    "nova": ("sigstream", "sigstream+fast", "aws-sdk"),
+    "livekit": ("livekit", "livekit+stock"),
+    "pipecat": ("pipecat", "pipecat+stock", "pipecat+empty"),
     "setup": ("sigstream", *PEERS),
     "micro": ("sigstream", *PEERS, "botocore", "hashes"),
     **dict.fromkeys(("idle", "few", "many", "latency"), ("sigstream",)),
@@ -43,6 +53,7 @@ PLAN = {
 
 def python_for(client: str) -> Path:
     name = "ours" if client.startswith("sigstream") else "old" if client == "amazon-transcribe" else "new"
+    name = next((each for each in ("fast", "livekit", "pipecat") if each in client), name)
     folder = HERE / ".venvs" / name
     if not (folder / "ready").exists():
         print(f"Installing {' '.join(ENVIRONMENTS[name])}", file=sys.stderr)
@@ -75,7 +86,7 @@ class Endpoint:
     def measure(self, client: str, name: str, *streams: int) -> dict[str, float]:
         workload = WORKLOADS[name]
         figures = json.loads(output(client, "measure.py", client, name, *self.arguments, *streams))
-        if self.process:
+        if self.process and name not in FRAMEWORKS:  # whose stock plugins never end their input
             count = streams[0] if streams else workload.streams + (name == "idle")
             rows = [self._rows.get(timeout=30) for _ in range(count)]
             if delays := [delay * 1000 for row in rows for delay in row.get("delays", ())]:
@@ -83,18 +94,18 @@ class Endpoint:
                     sys.exit(f"{client} lost events in {name}")
                 figures.update(p50=statistics.median(delays), p99=statistics.quantiles(delays, n=100)[98])
             elif {row["sha256"] for row in rows} != {
-                hashlib.sha256(workload.chunk * workload.chunks).hexdigest()
+                figures.pop("sha256", None) or hashlib.sha256(workload.chunk * workload.chunks).hexdigest()
             }:
                 sys.exit(f"{client} did not deliver the bytes of {name}")
         return figures
 
 
 def capacity(endpoint: Endpoint) -> list[tuple[int, dict[str, float]]]:
-    """Add streams until the 99th percentile of chunks arrives 20 ms after it was due."""
+    """Add reconnecting telephone calls until the 99th percentile of chunks arrives 20 ms after it was due."""
     steps = []
-    for streams in range(50, 1000, 25):
+    for streams in range(40, 1000, 20):
         tries = sorted(
-            (endpoint.measure("sigstream", "latency", streams) for _ in range(3)),
+            (endpoint.measure("sigstream+telephony", "latency", streams) for _ in range(3)),
             key=lambda each: each["p99"],
         )
         steps.append((streams, tries[1]))
@@ -105,7 +116,7 @@ def capacity(endpoint: Endpoint) -> list[tuple[int, dict[str, float]]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--only", nargs="+", choices=[*PLAN, "capacity"], default=[*PLAN, "capacity"])
     parser.add_argument("--no-variants", action="store_true", help="leave out WebSocket, trio and uvloop")
     parser.add_argument("--endpoint", help="a server that plays the roles in workloads.py, in place of ours")
@@ -115,9 +126,9 @@ def main() -> None:
     options = parser.parse_args()
     if options.endpoint and not options.ca:
         parser.error("--endpoint needs --ca")
-    # Only our own server reports when each chunk arrived.
-    wanted = set(options.only) - ({"latency", "capacity"} if options.endpoint else set())
-    for client in ("sigstream", *PEERS):
+    # These need what only our own servers do.
+    wanted = set(options.only) - ({"latency", "capacity", "nova", *FRAMEWORKS} if options.endpoint else set())
+    for client in {client for name in wanted & PLAN.keys() for client in PLAN[name]}:
         python_for(client)
     # pip compiles the peers. An editable install would otherwise be timed while it compiles.
     output("sigstream", "-m", "compileall", "-q", HERE.parent / "src")
@@ -140,8 +151,11 @@ def main() -> None:
                     )
                     results[name][client].append(figures)
                     print(f"round {number + 1}, {name}, {client}: {figures}", file=sys.stderr)
-                sizes = {run.get("received") for runs in results[name].values() for run in runs}
-                if len(sizes - {None}) > 1:
+                # Another server may answer by events and not by audio, and adapters send silence too.
+                unequal = "sigstream+joined" if options.endpoint else "pipecat+empty"
+                runs = [run for client, each in results[name].items() if client != unequal for run in each]
+                sizes = [run["received"] for run in runs if "received" in run]
+                if sizes and min(sizes) < max(sizes) * (0.95 if name in FRAMEWORKS else 1):
                     sys.exit(f"The clients did not all receive the same in {name}")
         steps = capacity(stopwatch) if "capacity" in wanted else []
     finally:

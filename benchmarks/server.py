@@ -4,7 +4,7 @@ import asyncio
 import hashlib
 import json
 import math
-from base64 import b64decode
+from base64 import b64decode, b64encode
 from collections import defaultdict
 from typing import Any
 
@@ -42,15 +42,22 @@ RESULTS = [result_frame(count) for count in range(10)]
 
 
 digests: dict[Call, Any] = defaultdict(hashlib.sha256)
+heard: dict[Call, float] = defaultdict(float)
 
 
 async def on_event(call: Call, message: Message) -> None:
     role, audio = call.access_key_id, message.payload
     if role == "echo":
-        await call.send(message)
-        audio = b64decode(json.loads(b64decode(json.loads(audio)["bytes"]))["event"]["audioInput"]["content"])
-    elif role == "live" and call.event_count % 2 == 0:
-        await call.send(RESULTS[call.event_count // 2 % len(RESULTS)])
+        if not (event := json.loads(b64decode(json.loads(audio)["bytes"]))["event"].get("audioInput")):
+            return  # a conversation's setting up and closing
+        body = json.dumps({"event": {"audioOutput": event}}).encode()
+        await call.send(Message(message.headers, b'{"bytes":"%b"}' % b64encode(body)))
+        audio = b64decode(event["content"])
+    elif role == "live":  # a result for each 40 ms of audio
+        before, now = (round(50 * seconds) // 2 for seconds in (heard[call], call.audio_seconds))
+        heard[call] = call.audio_seconds
+        for number in range(before + 1, now + 1):
+            await call.send(RESULTS[number % len(RESULTS)])
     elif role == "flood":
         for _ in range(FLOOD_EVENTS // 50):
             await call.send(b"".join(RESULTS) * 5)

@@ -14,6 +14,8 @@ import trustme
 import uvloop
 from server import RESULTS
 
+from sigstream.audio import AudioFormat, Converter
+
 DATA, HEADERS, SETTINGS, PING, WINDOW_UPDATE = 0, 1, 4, 6, 8
 END_STREAM = ACK = 1
 END_HEADERS = 4
@@ -28,6 +30,16 @@ def frame(kind: int, flags: int, stream: int, body: bytes = b"") -> bytes:
 
 def payload(message: bytes) -> bytes:
     return message[12 + int.from_bytes(message[4:8]) : -4]
+
+
+# A telephone call's time stamp is hex digits, which reach us expanded from mu-law.
+DIGITS = {Converter(AudioFormat(8000, 1, "mulaw"), 1).convert(d.encode()): d for d in "0123456789abcdef"}
+
+
+def stamp(audio: bytes) -> bytes:
+    if len(audio) != 320:
+        return audio
+    return bytes.fromhex("".join([DIGITS[audio[at : at + 2]] for at in range(0, 32, 2)]))
 
 
 ANSWERS = [frame(DATA, 0, 1, result) for result in RESULTS]
@@ -56,7 +68,7 @@ class Stopwatch(asyncio.Protocol):
         events = self.events + body
         while len(events) >= 12 and len(events) >= (end := int.from_bytes(events[:4])):
             if inner := payload(events[:end]):
-                self.delays.append(time.monotonic() - struct.unpack_from("d", payload(inner))[0])
+                self.delays.append(time.monotonic() - struct.unpack_from("d", stamp(payload(inner)))[0])
                 if len(self.delays) % 2 == 0:
                     self.write(ANSWERS[len(self.delays) // 2 % len(ANSWERS)])
             events = events[end:]

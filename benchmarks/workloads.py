@@ -6,6 +6,7 @@ from typing import NamedTuple
 SECRET = "benchmark-secret"
 REGION = "us-east-1"
 FLOOD_EVENTS = 35_000
+TELEPHONE = ("telephony", "joined")  # these variants send 8 kHz mu-law, a quarter of the bytes
 
 
 class Workload(NamedTuple):
@@ -21,7 +22,9 @@ class Workload(NamedTuple):
 
 
 WORKLOADS = {
-    "live": Workload("live", 50, 300, 640, 0.02),  # a result for every second chunk
+    "live": Workload("live", 30, 300, 640, 0.02),  # a result for every second chunk
+    "livekit": Workload("live", 10, 300, 640, 0.02),
+    "pipecat": Workload("live", 5, 300, 640, 0.02),
     "burst": Workload("sink", 1, 5000, 3200, 0),
     "flood": Workload("flood", 1, 1, 3200, 0),
     "nova": Workload("echo", 25, 190, 1024, 0.032),
