@@ -28,6 +28,17 @@ def pytest_ignore_collect(collection_path, config):
     return None
 
 
+def pytest_collection_modifyitems(config, items):
+    """A costly test runs in the first of its forms, and in all of them under --outside."""
+    if not config.getoption("outside"):
+        first = {}
+        items[:] = [
+            item
+            for item in items
+            if not item.get_closest_marker("costly") or first.setdefault(item.function, item) is item
+        ]
+
+
 @pytest.fixture(params=["asyncio", "trio"])
 def anyio_backend(request):
     return request.param

@@ -244,6 +244,7 @@ def test_compressed_audio_passes_through_at_its_own_pace(monkeypatch, encoding, 
     assert next(time for size, time in times if size > len(data) / 2) > 20
 
 
+@pytest.mark.costly
 async def test_the_emulator_recognises_compressed_and_resampled_speech():
     flac = encode(SPEECH.read_bytes()[44:], "flac", "flac")
     opus = encode(SPEECH.read_bytes()[44:], "webm", "libopus")
@@ -256,6 +257,7 @@ async def test_the_emulator_recognises_compressed_and_resampled_speech():
             assert len(set(heard.split()) & set(SPOKEN.split())) >= 9
 
 
+@pytest.mark.costly
 async def test_three_hours_are_read_as_they_go_and_off_the_loop(tmp_path):
     size, threads = 3 * 3600 * 16_000, set()
     with (tmp_path / "long.wav").open("wb") as file:

@@ -102,6 +102,7 @@ async def test_leaving_does_not_wait_for_a_silent_encoded_source(emulator):
     assert len(emulator.calls) == 1
 
 
+@pytest.mark.costly
 async def test_objects_with_an_async_read(sent, tmp_path):
     class Stream:
         def __init__(self, data):

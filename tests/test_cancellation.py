@@ -116,6 +116,7 @@ async def test_cancel_at_every_await(job, transport, cancel, anyio_backend, capf
     assert (capfd.readouterr().err, caplog.text) == ("", "")
 
 
+@pytest.mark.costly
 async def test_cancel_at_every_turn_of_the_loop_while_connecting(transport, capfd, caplog):
     with Emulator(recognizer=None, tls=True) as emulator:
         echo(emulator, times=None)

@@ -27,6 +27,7 @@ def clip(tmp_path):
     return tmp_path / "clip.wav"
 
 
+@pytest.mark.costly
 def test_the_main_job(transport):
     assert run(*COMMAND, "transcribe", "--local", SPEECH, "--transport", transport, *FAST) == f"{SPOKEN}\n"
 
@@ -167,6 +168,7 @@ def test_talk_spares_existing_files(sigstream_emulator, command, clip, tmp_path)
 
 
 @pytest.mark.parametrize("flags", [[], ["--tls"]])
+@pytest.mark.costly
 def test_serve(flags, clip):
     with running(
         *COMMAND, "serve", "--no-recognizer", "--key", "MINE:made-up", "--limit", "idle=60", *flags

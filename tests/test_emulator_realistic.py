@@ -213,6 +213,7 @@ async def test_text_and_audio_name_their_role():
 
 
 @pytest.mark.anyio
+@pytest.mark.costly
 async def test_serve_takes_the_switch():
     with running(*COMMAND, "serve", "--realistic", "--no-recognizer") as process:
         url = process.stdout.readline().decode().strip().partition("=")[2]

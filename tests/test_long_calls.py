@@ -13,6 +13,7 @@ from tests.support.streams import collect
 LIVE = {"language_code": "en-US", "sample_rate": 16_000}
 
 
+@pytest.mark.costly
 def test_a_transcription_with_drops_has_every_word_once_and_stays_live(monkeypatch, transport):
     spoken, heard, reconnects = virtual.run(
         monkeypatch, lambda: call("transcribe", 200, 12, transport=transport)
@@ -22,6 +23,7 @@ def test_a_transcription_with_drops_has_every_word_once_and_stays_live(monkeypat
     assert max(delay for *_, delay in heard) < 6
 
 
+@pytest.mark.costly
 def test_a_conversation_with_drops_and_rollovers_has_every_word_once(monkeypatch, transport):
     spoken, transcript, reconnects = virtual.run(
         monkeypatch, lambda: call("sonic", 200, 8, session_limit=30, transport=transport)

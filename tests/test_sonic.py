@@ -175,6 +175,7 @@ async def test_an_interruption_is_reported_once_however_it_is_signalled(emulator
     assert "interrupted" not in str(conversation.transcript)
 
 
+@pytest.mark.costly
 async def test_the_parrot_says_back_real_speech():
     async with (
         Emulator() as emulator,

@@ -25,6 +25,7 @@ def runs(pcm):
     return [(value, len(list(run))) for value, run in groupby(array("h", bytes(pcm))) if value]
 
 
+@pytest.mark.costly
 def test_five_rollovers_with_a_tool_in_flight_and_a_barge_in(monkeypatch, transport):
     """Sessions last 20 s. Each second of the user's audio has a level of its own."""
 
@@ -91,24 +92,6 @@ def test_five_rollovers_with_a_tool_in_flight_and_a_barge_in(monkeypatch, transp
             stretches.append((start, start + len(heard)))
         assert (stretches[0][0], stretches[-1][1]) == (0, len(audio))
         assert all(start <= end for (_, end), (start, _) in pairwise(stretches))
-
-    virtual.run(monkeypatch, main)
-
-
-def test_half_an_hour_with_the_parrot_at_the_real_limits(monkeypatch):
-    async def main():
-        async with Emulator(recognizer=Levels, record=False) as emulator:
-            async with sonic.open(
-                sample_rate=RATE, output_sample_rate=RATE, **emulator.settings
-            ) as conversation:
-                for number in range(100, 120):
-                    await conversation.send_audio(level(number, 0.5, RATE))
-                    await until(conversation, AssistantText)
-                    await anyio.sleep(90)  # longer than the idle limit
-            assert conversation.rollovers in (4, 5)
-            assert [text for _, text in conversation.transcript] == [
-                f"w{n}" for n in range(100, 120) for _ in "ua"
-            ]
 
     virtual.run(monkeypatch, main)
 

@@ -80,6 +80,7 @@ async def test_sending_everything_before_reading_works_for_an_ordinary_job(emula
         assert len(await collect(events)) == 300
 
 
+@pytest.mark.costly
 async def test_a_huge_job_that_never_reads_gets_a_timeout_that_says_why(emulator, transport, monkeypatch):
     monkeypatch.setattr(_reader, "MAX_UNREAD", 100_000)
     echo(emulator)
@@ -290,6 +291,7 @@ async def test_a_wrong_secret_gives_one_error_with_the_facts(emulator, transport
     assert error.request_id == emulator.calls[0].request_id
 
 
+@pytest.mark.costly
 async def test_a_quiet_healthy_stream_is_no_error(emulator, transport):
     emulator.script().run(lambda call: anyio.sleep(2.5)).send(event())
     async with open_stream(emulator, transport, timeouts=Timeouts(ping=0.7, write=0.3, response=2)) as events:

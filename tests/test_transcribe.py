@@ -39,6 +39,7 @@ def finals(results):
     ]
 
 
+@pytest.mark.costly
 async def test_real_speech_is_recognised(transport):
     async with (
         Emulator() as emulator,
@@ -349,6 +350,7 @@ def test_no_silence_is_spliced_into_compressed_audio(monkeypatch, encoding):
 
 
 @pytest.mark.parametrize("speed", [1, 2])
+@pytest.mark.costly
 def test_a_long_file_is_paced_without_drift(monkeypatch, transport, speed):
     """The emulator takes audio at `speed` at best, and refuses events older than five minutes."""
     arrivals = []

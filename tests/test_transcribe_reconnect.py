@@ -34,6 +34,7 @@ def cut_after(monkeypatch, seconds, faults):
     monkeypatch.setattr(_transcribe.Transcribe, "_on_audio", cutting)
 
 
+@pytest.mark.costly
 async def test_thirty_minutes_cut_ten_times_give_every_final_once_and_in_order(emulator, aws, monkeypatch):
     faults = [
         _wire.Gone(),

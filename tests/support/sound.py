@@ -5,6 +5,7 @@ import math
 import struct
 import wave
 from array import array
+from functools import cache
 from itertools import groupby
 
 import av
@@ -16,6 +17,7 @@ SPEECH = ROOT / "examples" / "speech.wav"
 SPOKEN = "the weather is fine today so we will walk to the station"
 
 
+@cache
 def tone(seconds, rate=16_000, hertz=440):
     return array(
         "h", (int(12_000 * math.sin(math.tau * hertz * n / rate)) for n in range(int(seconds * rate)))
