@@ -5,6 +5,7 @@ A live stream spends most of its CPU on wake-ups, so on asyncio these go straigh
 
 import asyncio
 import math
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 from functools import wraps
@@ -33,8 +34,9 @@ def asyncio_loop() -> asyncio.AbstractEventLoop | None:
 
 def loop_clock() -> Callable[[], float]:
     """`anyio.current_time`, in a form that also works inside a callback of the loop."""
-    loop = asyncio_loop()
-    return loop.time if loop else anyio.current_time
+    if (loop := asyncio_loop()) is None:
+        return anyio.current_time
+    return time.monotonic if getattr(loop.time, "__func__", None) is asyncio.BaseEventLoop.time else loop.time
 
 
 @asynccontextmanager

@@ -15,14 +15,16 @@ async def play(
 ) -> None:
     """Each chunk's time is counted from the start, so delays do not add up."""
     now, frame, speed = loop_clock(), source.format.frame_size, source.speed
-    due = now() - source.lead / speed
+    due = (seen := now()) - source.lead / speed
     byte_rate = source.format.byte_rate or 0
     largest, per_byte = byte_rate * chunk_seconds, 1 / (byte_rate * speed or math.inf)
 
     def offer_if_due(chunk: object) -> bool:
-        nonlocal due
-        if type(chunk) is bytes and len(chunk) <= largest and due <= now() and offer(chunk):
-            due += len(chunk) * per_byte
+        nonlocal due, seen
+        if due > seen:  # with its head start, a live source seldom needs the clock
+            seen = now()
+        if due <= seen and type(chunk) is bytes and (size := len(chunk)) <= largest and offer(chunk):
+            due += size * per_byte
             return True
         return False
 

@@ -57,8 +57,6 @@ def to_pcm(values: "array[int]") -> bytes:
 
 def remix(pcm: bytes, channels: int, wanted: int) -> bytes:
     """Mix down to one channel, or put mono on the first of two."""
-    if channels == wanted:
-        return pcm
     if wanted == 1:
         values = samples(pcm)
         frames = zip(*(values[index::channels] for index in range(channels)), strict=True)
@@ -117,13 +115,6 @@ def _g711_tables(encoding: str) -> tuple[bytes, bytes]:
     return pcm[::2], pcm[1::2]
 
 
-def _expand_g711(data: bytes, encoding: str) -> bytes:
-    low, high = _g711_tables(encoding)
-    pcm = bytearray(2 * len(data))
-    pcm[::2], pcm[1::2] = data.translate(low), data.translate(high)
-    return bytes(pcm)
-
-
 def as_bytes(buffer: Any, channels: int = 1) -> bytes:
     """The bytes of a buffer. One that says what its samples are must hold 16-bit ones, in `channels`."""
     if type(buffer) is bytes:
@@ -164,12 +155,13 @@ def as_bytes(buffer: Any, channels: int = 1) -> bytes:
 class Converter:
     """Turns chunks of any size into whole samples of the `output` format. Only a split sample waits."""
 
-    __slots__ = ("_frame_size", "_phase", "_rest", "_same", "output", "source")
+    __slots__ = ("_frame_size", "_phase", "_remixes", "_rest", "_tables", "output", "source")
 
     def __init__(self, source: AudioFormat, channels: int) -> None:
         self.output = AudioFormat(source.sample_rate, channels) if source.encoding in LINEAR else source
         self.source = source
-        self._same = source == self.output
+        self._tables = _g711_tables(source.encoding) if source.encoding != self.output.encoding else None
+        self._remixes = source.channels != self.output.channels
         self._frame_size = source.frame_size
         self._rest = b""
         self._phase = PhaseWatch()
@@ -184,10 +176,12 @@ class Converter:
         """It keeps nothing, and so gives nothing if a sample is split."""
         if self._rest or len(data) % self._frame_size:
             return b""
-        if self._same:
+        if self._tables:
+            codes, pcm = bytearray(data), bytearray(data + data)
+            pcm[::2], pcm[1::2] = codes.translate(self._tables[0]), codes.translate(self._tables[1])
+            data = bytes(pcm)
+        if not self._remixes:
             return data
-        if self.source.encoding != "pcm":
-            data = _expand_g711(data, self.source.encoding)
-        if self.source.channels == 2 > self.output.channels and self._phase.cancels(data):
+        if self.source.channels == 2 and self._phase.cancels(data):
             return split_channels(data, 2)[0]
         return remix(data, self.source.channels, self.output.channels)

@@ -39,7 +39,8 @@ class Session(Generic[R]):
 
     async def send_audio(self, audio: Buffer) -> None:
         """Send raw samples in a buffer of any size, waiting while the service is slow."""
-        await self._feed.send(audio)
+        if type(audio) is not bytes or not self._feed.offer(audio):
+            await self._feed.send(audio)
 
     async def end(self) -> None:
         """End the audio, and stop reading `audio=`. The last results still arrive."""

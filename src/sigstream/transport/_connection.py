@@ -160,11 +160,12 @@ class Connection(ABC):
         """Send `data` now, or in a burst by the loop's next turn. On WebSocket it is one message."""
         self._queue.append(data)
         self._backlog += len(data)
-        if self._backlog >= BATCH_SIZE or perf_counter() - self._last_write > _BURST_GAP:
+        before, self._last_write = self._last_write, perf_counter()
+        if self._last_write - before > _BURST_GAP or self._backlog >= BATCH_SIZE:
             self._flush()
+            self._last_write = perf_counter()
         elif len(self._queue) == 1:
             self._nudge.notify()
-        self._last_write = perf_counter()
 
     def end(self) -> None:
         """End the input after what is queued."""

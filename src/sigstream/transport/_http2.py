@@ -75,21 +75,21 @@ class Http2Connection(Connection):
         self._open()  # the default windows hold until the SETTINGS come (RFC 9113, section 3.4)
 
     def _take_output(self) -> bytes:
-        room = min(self._stream_window, self._connection_window, 2 * BATCH_SIZE)
         size, queue = self._backlog, self._queue
-        if len(queue) == 1 and size <= room and size <= _MAX_FRAME and not self._held:
-            parts: list[bytes | memoryview] = [_HEAD.pack(size << 8, 0, _STREAM), queue.pop()]
+        fits = size <= _MAX_FRAME and size <= self._stream_window and size <= self._connection_window
+        if fits and len(queue) == 1 and not self._held:
+            output = _HEAD.pack(size << 8, 0, _STREAM) + queue.pop()
         else:
-            parts, size = self._slice(room)
+            output, size = self._slice(min(self._stream_window, self._connection_window, 2 * BATCH_SIZE))
         self._backlog -= size
         self._stream_window -= size
         self._connection_window -= size
         if self._state is State.ENDED and not self._backlog and not self._end_sent:
             self._end_sent = True
-            parts.append(_frame(_DATA, _END_STREAM, _STREAM))
-        return b"".join(parts)
+            output += _frame(_DATA, _END_STREAM, _STREAM)
+        return output
 
-    def _slice(self, room: int) -> tuple[list[bytes | memoryview], int]:
+    def _slice(self, room: int) -> tuple[bytes, int]:
         parts: list[bytes | memoryview] = []
         size = 0
         while size < room and (self._held or self._queue):
@@ -100,7 +100,7 @@ class Http2Connection(Connection):
             self._held = self._held[len(piece) :] or memoryview(b"")
             parts += (_HEAD.pack(len(piece) << 8, 0, _STREAM), piece)
             size += len(piece)
-        return parts, size
+        return b"".join(parts), size
 
     def _receive(self, data: bytes) -> None:
         data = self._partial + data
