@@ -38,7 +38,7 @@ def test_the_documented_code_runs(frameworks, name, tmp_path):
 def test_the_types_agree_with_the_frameworks(frameworks, name, tmp_path):
     flags = [
         "--strict",
-        "--untyped-calls-exclude=pipecat",
+        "--allow-untyped-calls",  # Pipecat leaves some of its methods unannotated
         "--config-file=",
         "--follow-imports=silent",
         f"--cache-dir={tmp_path}",

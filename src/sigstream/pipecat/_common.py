@@ -17,7 +17,9 @@ _BY_STATUS = {
 
 
 def split_keywords(service: type, options: dict[str, Any]) -> dict[str, Any]:
-    """Takes those of Pipecat's base classes out of `options`, and turns its way to give keys into ours."""
+    """Takes those of Pipecat's base classes out of `options`, and turns its keys and settings into ours."""
+    if settings := options.pop("settings", None):
+        options |= {name: value for name, value in settings.given_fields().items() if value is not None}
     keys = [options.pop(name, None) for name in ("aws_access_key_id", "api_key", "aws_session_token")]
     if any(keys):
         options["credentials"] = Credentials(*keys)

@@ -45,8 +45,8 @@ class STTService(stt_service.STTService):
             STTService, options
         )
         options = renamed(options, {"language": "language_code"})
-        if language := getattr(base.pop("settings", None), "language", None):
-            options["language_code"] = language
+        if "partial_results_stability" in options:  # the stock service has no switch beside it
+            options.setdefault("enable_partial_results_stabilization", True)
         usual = _DEFAULTS | {"sample_rate": base.get("sample_rate") or 16_000}
         self._options = transcribe_keywords(usual, options)
         super().__init__(

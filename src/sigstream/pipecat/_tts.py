@@ -39,13 +39,12 @@ class TTSService(tts_service.TTSService):
         }
         base |= split_keywords(TTSService, options)
         options = renamed(options, {"voice": "voice_id", "language": "language_code"})
+        if "language_code" in options:
+            options["language_code"] = language_code(options["language_code"])
         check_names(polly.open, options, ("text", "speaker", "output_format"))
         polly.check_options(options)
-        given = base.pop("settings", None)
         settings = TTSSettings(
-            model=None,
-            voice=options.pop("voice_id", None) or getattr(given, "voice", None) or "Ruth",
-            language=options.pop("language_code", None) or getattr(given, "language", None) or None,
+            model=None, voice=options.pop("voice_id", "Ruth"), language=options.pop("language_code", None)
         )
         super().__init__(settings=settings, **base)
         self._options = options

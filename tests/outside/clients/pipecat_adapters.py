@@ -8,6 +8,8 @@ from pipecat.frames import frames as f
 from pipecat.pipeline.pipeline import Pipeline
 from pipecat.pipeline.worker import PipelineParams
 from pipecat.processors.frame_processor import FrameProcessor
+from pipecat.services.aws.stt import AWSTranscribeSTTSettings
+from pipecat.services.aws.tts import AWSPollyTTSSettings
 from pipecat.services.settings import STTSettings, TTSSettings
 from pipecat.services.tts_service import TextAggregationMode
 from pipecat.tests.utils import run_test
@@ -123,6 +125,23 @@ async def tts_stops_at_a_barge_in(emulator):
     )
     after = down[down.index(only(f.InterruptionFrame, down)[0]) :]
     assert (abs(seconds(after) - 0.3) < 0.08, spoken(emulator.calls[1]).strip()) == (True, "Yes?")
+
+
+async def the_stock_settings_are_honoured_or_refused(emulator):
+    settings = AWSTranscribeSTTSettings(language=Language.FR, partial_results_stability="low")
+    await play(sigstream.pipecat.STTService(settings=settings), *audio((1, 0.2)))
+    names = ("language-code", "enable-partial-results-stabilization", "partial-results-stability")
+    assert [emulator.calls[0].options[name] for name in names] == ["fr-FR", "true", "low"]
+
+    settings = AWSPollyTTSSettings(language=Language.EN, lexicon_names=["names"])
+    await play(sigstream.pipecat.TTSService(settings=settings), *reply("Hello."))
+    headers = emulator.calls[1].headers
+    assert (headers["x-amzn-languagecode"], headers["x-amzn-lexiconnames"]) == ("en-US", "names")
+    try:
+        sigstream.pipecat.TTSService(settings=AWSPollyTTSSettings(pitch="high"))
+        raise AssertionError
+    except ConfigurationError as error:
+        assert "pitch" in str(error)
 
 
 async def errors_go_upstream(emulator):
