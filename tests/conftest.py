@@ -4,7 +4,7 @@ import os
 import pytest
 import trustme
 
-from sigstream import transcribe
+from sigstream import _json, transcribe
 from sigstream.cli import main
 from sigstream.emulator import Emulator
 from sigstream.stream import _retry
@@ -59,6 +59,12 @@ def offline(monkeypatch):
     for name in ("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE", "BOTO_CONFIG"):
         monkeypatch.setenv(name, os.devnull)
     monkeypatch.setattr(_retry, "_offsets", {})
+
+
+@pytest.fixture(autouse=True)
+def standard_json(monkeypatch):
+    """The suite tests what most users run, though the `fast` extra is installed for its own test."""
+    monkeypatch.setattr(_json, "_fast_load", None)
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from sigstream import FramingError, _json
 
+FAST_LOAD = _json._fast_load  # before the suite turns it off
 VALUES = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(st.characters()),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=3),
@@ -35,8 +36,8 @@ def outcome(payload):
 @example(b'{"a":%b}' % (b"[" * 100_000))
 @settings(max_examples=300, derandomize=True, deadline=None)
 def test_both_parsers_agree(payload):
-    assert _json._fast_load
-    fast = outcome(payload)
+    assert FAST_LOAD
+    standard = outcome(payload)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_json, "_fast_load", None)
-        assert outcome(payload) == fast
+        patch.setattr(_json, "_fast_load", FAST_LOAD)
+        assert outcome(payload) == standard
