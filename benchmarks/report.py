@@ -15,7 +15,7 @@ COMPARISONS = [
     ("Sign 3,200 bytes, µs", "micro", "sign3200", None),
     ("Sign 32,000 bytes, µs", "micro", "sign32000", None),
     ("Decode a frame, µs", "micro", "decode", 4),
-    ("Import and first stream, s", "setup", "wall", 2),
+    ("Import and first stream, s", "setup", "wall", None),
 ]
 
 

@@ -103,7 +103,7 @@ class Endpoint:
 def capacity(endpoint: Endpoint) -> list[tuple[int, dict[str, float]]]:
     """Add reconnecting telephone calls until the 99th percentile of chunks arrives 20 ms after it was due."""
     steps = []
-    for streams in range(40, 1000, 20):
+    for streams in range(20, 1000, 20):
         tries = sorted(
             (endpoint.measure("sigstream+telephony", "latency", streams) for _ in range(3)),
             key=lambda each: each["p99"],
