@@ -5,7 +5,7 @@ import importlib
 import pkgutil
 import re
 import sys
-from importlib.util import resolve_name
+from importlib.util import find_spec, resolve_name
 
 import pytest
 
@@ -44,10 +44,9 @@ PUBLIC = {
 @pytest.mark.parametrize("suffix", PUBLIC)
 def test_exports(suffix):
     module = importlib.import_module(f"sigstream{suffix}")
-    assert sorted(module.__all__) == sorted(PUBLIC[suffix].split())
-    assert suffix in (".livekit", ".pipecat") or all(
-        getattr(module, name) is not None for name in module.__all__
-    )
+    absent = suffix in (".livekit", ".pipecat") and not find_spec(suffix[1:])
+    assert sorted(module.__all__) == ([] if absent else sorted(PUBLIC[suffix].split()))
+    assert all(getattr(module, name) is not None for name in module.__all__)
 
 
 @pytest.mark.parametrize(("extra", "name"), [("livekit", "STT"), ("pipecat", "TTSService")])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from importlib import import_module
+from importlib.util import find_spec
 from inspect import signature
 from typing import Any
 
@@ -59,9 +60,14 @@ def transcribe_keywords(options: Mapping[str, Any], changes: Mapping[str, Any]) 
     return merged
 
 
-def load(package: str, homes: Mapping[str, str], name: str, framework: str) -> object:
-    """An adapter's class, for its package's `__getattr__`."""
-    if name not in homes:
-        raise AttributeError(f"module {package!r} has no attribute {name!r}")
-    require(framework, package.rpartition(".")[2], f"{package}.{name}")
-    return getattr(import_module(homes[name], package), name)
+def lazy_exports(package: str, framework: str, **homes: str) -> tuple[list[str], Callable[[str], object]]:
+    """A package's `__all__` and `__getattr__`. Tools load all that it lists, so that needs the framework."""
+    extra = package.rpartition(".")[2]
+
+    def load(name: str) -> object:
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        require(framework, extra, f"{package}.{name}")
+        return getattr(import_module(homes[name], package), name)
+
+    return list(homes) if find_spec(extra) else [], load

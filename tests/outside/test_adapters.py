@@ -7,6 +7,7 @@ import pytest
 from tests.outside.frameworks import CLIENTS
 from tests.support.programs import run
 from tests.support.streams import ROOT
+from tests.test_public_names import PUBLIC
 
 pytestmark = pytest.mark.timeout(600)
 NAMES = ("livekit", "pipecat")
@@ -22,6 +23,13 @@ CHECKS = [
 @pytest.mark.parametrize(("name", "check"), CHECKS)
 def test_it_passes_with_no_error_logged(frameworks, name, check):
     assert frameworks.run(name, CLIENTS / f"{name}_adapters.py", check, env={}) == []
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_it_lists_its_names_and_has_not_loaded_the_framework(frameworks, name):
+    code = f"import sys, sigstream.{name} as adapters; print({name!r} in sys.modules, *adapters.__all__)"
+    loaded, *names = run(frameworks.python(name), "-c", code).split()
+    assert (loaded, sorted(names)) == ("False", PUBLIC[f".{name}"].split())
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -2,16 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from .._adapting import load as _load
-
-__all__ = ["STT", "TTS", "RealtimeModel"]
+from .._adapting import lazy_exports as _lazy_exports
 
 if TYPE_CHECKING:
-    from ._realtime import RealtimeModel
-    from ._stt import STT
-    from ._tts import TTS
+    from ._realtime import RealtimeModel as RealtimeModel
+    from ._stt import STT as STT
+    from ._tts import TTS as TTS
 else:
-
-    def __getattr__(name: str) -> object:
-        homes = {"STT": "._stt", "TTS": "._tts", "RealtimeModel": "._realtime"}
-        return _load(__name__, homes, name, "livekit.agents")
+    __all__, __getattr__ = _lazy_exports(
+        __name__, "livekit.agents", STT="._stt", TTS="._tts", RealtimeModel="._realtime"
+    )

@@ -2,14 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from .._adapting import load as _load
-
-__all__ = ["STTService", "TTSService"]
+from .._adapting import lazy_exports as _lazy_exports
 
 if TYPE_CHECKING:
-    from ._stt import STTService
-    from ._tts import TTSService
+    from ._stt import STTService as STTService
+    from ._tts import TTSService as TTSService
 else:
-
-    def __getattr__(name: str) -> object:
-        return _load(__name__, {"STTService": "._stt", "TTSService": "._tts"}, name, "pipecat.services")
+    __all__, __getattr__ = _lazy_exports(__name__, "pipecat.services", STTService="._stt", TTSService="._tts")
