@@ -1,5 +1,6 @@
 """The services' own timing and order, on a virtual clock."""
 
+from itertools import pairwise
 from types import SimpleNamespace
 
 import anyio
@@ -176,6 +177,26 @@ def test_transcribe_takes_audio_at_real_time(monkeypatch, transport, rate):
             return [round(anyio.current_time() - start) async for each in session if not each.is_partial]
 
     assert virtual.run(monkeypatch, main) == pytest.approx([30, 60, 90, 120, 150], abs=2)
+
+
+def test_a_client_that_is_far_ahead_sees_steady_progress(monkeypatch, transport):
+    async def main():
+        async with (
+            Emulator(recognizer=None, realistic=True) as emulator,
+            transcribe.open(
+                language_code="en-US", sample_rate=8000, transport=transport, **emulator.settings
+            ) as session,
+        ):
+            times = []
+            for _ in range(900):
+                await session.send_audio(bytes(16_000))
+                times.append(anyio.current_time())
+            emulator.drop()
+            with pytest.raises(StreamConnectionError):
+                await anext(session)
+            return max(after - before for before, after in pairwise(times))
+
+    assert virtual.run(monkeypatch, main) < 15  # half of the write time-out
 
 
 @pytest.mark.anyio

@@ -200,6 +200,9 @@ class Emulator:
     async def _serve_connection(self, raw: socket.socket, context: ssl.SSLContext | None) -> None:
         try:
             with raw, suppress(Gone, OSError):
+                if self.realistic:
+                    # A buffer of megabytes frees its room in leaps, which at real time look like a stall.
+                    raw.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 65_536)
                 sock, data = Socket(raw), b""
                 with anyio.fail_after(_HANDSHAKE_SECONDS):
                     if context:
