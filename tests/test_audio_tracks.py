@@ -42,7 +42,11 @@ async def test_an_absurd_jump_is_left_out_with_a_warning(sent, caplog, container
 
 
 async def test_the_default_track_is_heard_unless_another_is_chosen(sent):
-    data = recording("matroska", "flac", [(0, LOW)], [(0, HIGH)], default=1)
+    data = recording("matroska", "flac", [(0, LOW)], [(0, HIGH)], options={"write_crc32": "0"})
+    # The second track's FlagDefault is set in the bytes, because early PyAV 14 cannot write it.
+    flag = b"\x88\x81\x00"
+    first, second, rest = data.split(flag, 2)
+    data = first + flag + second + b"\x88\x81\x01" + rest
     assert await sent(data) == await sent(data, track=1) == (16_000, HIGH)
     assert await sent(data, track=0) == (16_000, LOW)
     for audio, track, cause in [

@@ -31,7 +31,8 @@ def modelled(service):
     for shape in {shape.name: shape for each in operations for shape in each.error_shapes}.values():
         status = shape.metadata["error"]["httpStatusCode"]
         marked = "retryable" in shape.metadata or "Retry your request" in shape.documentation
-        yield shape.name, status, marked or status >= 500 or shape.name == "ThrottlingException"
+        throttled = status == 429 or shape.name == "ThrottlingException"
+        yield shape.name, status, marked or throttled or status >= 500
 
 
 @pytest.mark.parametrize("anyio_backend", ["asyncio"])

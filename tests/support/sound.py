@@ -94,13 +94,11 @@ def encode(pcm, container, codec, rate=16_000, channels=1, video=False):
     return file.getvalue()
 
 
-def recording(container, codec, *tracks, default=None, options=None, rate=16_000):
+def recording(container, codec, *tracks, options=None, rate=16_000):
     """A file with mono tracks, each a list of (start in seconds, samples)."""
     file = io.BytesIO()
     with av.open(file, "w", format=container, options=options) as output:
         streams = [output.add_stream(codec, rate=rate, layout="mono") for _ in tracks]
-        if default is not None:
-            streams[default].disposition = av.stream.Disposition.default
         packets = []
         for stream, parts in zip(streams, tracks, strict=True):
             pcm, own = b"".join(part for _, part in parts), []
