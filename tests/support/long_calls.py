@@ -30,8 +30,9 @@ async def call(service, seconds, drops, seed=1, session_limit=480.0, watch=bool,
             for value in chunks + [0] * chance.choice([8, 15, 30, 60]):
                 await anyio.sleep_until(start + (sent := sent + 1) * CHUNK)
                 yield level(value, CHUNK, RATE)
-                if cuts and sent >= cuts[0] and emulator.drop():
-                    cuts.pop(0)
+                # A drop in the instant of a planned roll-over goes unnoticed, so it is made again.
+                done = sum(each.cause is not None for each in reconnects)
+                if sent % 5 == 0 and done < drops and sent >= cuts[done] and emulator.drop():
                     watch()
 
     limits = Limits(nova_session=session_limit)
