@@ -187,10 +187,10 @@ async def test_the_sagemaker_example_sends_what_the_sdk_sends(emulator, monkeypa
 def test_the_javascript_sdk(emulator, tmp_path):
     project = shutil.copytree(Path(__file__).with_name("js"), tmp_path / "js")
     run("npm", "install", "--silent", "--no-audit", "--no-fund", cwd=project)
-    emulator.script().after_audio(0.2).transcript("hello")
+    emulator.script().after_audio(0.1).transcript("hello").after_audio(0.2).transcript("again")
     emulator.script().on_event(Call.send)
     lines = run("node", "client.mjs", cwd=project).splitlines()
-    assert lines == ["hello", '{"n":1}', '{"n":2}', "InvalidSignatureException"]
+    assert lines == ["hello", "again", '{"n":1}', '{"n":2}', "InvalidSignatureException"]
     assert [call.ended for call in emulator.calls[:2]] == [True, True]
 
 

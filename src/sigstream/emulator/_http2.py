@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from typing import Any
 
 import anyio
 import h2.config
@@ -16,6 +17,13 @@ from ._wire import MAX_HEADERS, PATIENCE, Gone, Link, Wire
 
 PREFACE = b"PRI * HTTP/2.0"
 _WINDOW = 1 << 20
+
+
+class _Connection(h2.connection.H2Connection):
+    def _receive_goaway_frame(self, frame: Any) -> tuple[list[Any], list[h2.events.Event]]:
+        # h2 would close at once. A GOAWAY with no error lets open streams finish (RFC 9113, 6.8),
+        # and AWS's JavaScript SDK sends one as soon as it has the response's headers.
+        return super()._receive_goaway_frame(frame) if frame.error_code else ([], [])
 
 
 class _Http2Wire(Wire):
@@ -73,9 +81,7 @@ class _Http2Wire(Wire):
 
 
 async def serve_http2(link: Link, data: bytes, handle: Callable[[Wire], Awaitable[None]]) -> None:
-    connection = h2.connection.H2Connection(
-        h2.config.H2Configuration(client_side=False, header_encoding=None)
-    )
+    connection = _Connection(h2.config.H2Configuration(client_side=False, header_encoding=None))
     connection.local_settings = Settings(
         client=False,
         initial_values={

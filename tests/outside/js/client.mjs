@@ -12,8 +12,12 @@ async function* each(...events) {
 async function transcribe(settings) {
   const chunk = { AudioEvent: { AudioChunk: new Uint8Array(3200) } };
   const request = { LanguageCode: "en-US", MediaEncoding: "pcm", MediaSampleRateHertz: 16000 };
-  const command = new StartStreamTranscriptionCommand({ ...request, AudioStream: each(chunk, chunk) });
+  // The SDK sends GOAWAY as soon as it has the response. Live audio goes on after that.
+  let answered;
+  const answer = new Promise((resolve) => (answered = resolve));
+  const command = new StartStreamTranscriptionCommand({ ...request, AudioStream: each(chunk, answer) });
   const response = await new TranscribeStreamingClient(settings).send(command);
+  setImmediate(answered, chunk);
   for await (const event of response.TranscriptResultStream)
     console.log(event.TranscriptEvent.Transcript.Results[0].Alternatives[0].Transcript);
 }
