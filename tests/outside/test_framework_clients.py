@@ -6,6 +6,9 @@ from sigstream.emulator import Emulator
 from tests.outside.frameworks import CLIENTS
 from tests.support.sound import Levels
 
+# Pipecat leaves its audio block open. Strands sends an event that is in none of AWS's documents.
+REFUSED_HANG_UPS = {"pipecat": "All contents must be closed", "strands": "not 'connectionEnd'"}
+
 
 @pytest.fixture(params=[False, True], ids=["at once", "realistic"])
 def emulator(request):
@@ -24,5 +27,6 @@ def test_typed_text_and_then_speech_are_answered(frameworks, emulator, name):
     replies = frameworks.run(name, CLIENTS / f"{name}_aws.py", "converse", env=emulator.environment)
     assert replies == ["hello", "w7"]
     (call,) = emulator.calls
-    # Pipecat and Strands hang up with their audio block open, which the service refuses too.
-    assert call.error is None or (name != "livekit" and "must be closed" in call.error.message)
+    assert call.closed.wait(30)
+    if call.error:  # there is none if the connection closes before the last events are read
+        assert name in REFUSED_HANG_UPS and REFUSED_HANG_UPS[name] in call.error.message
