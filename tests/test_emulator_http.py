@@ -9,6 +9,7 @@ import h2.events
 import h11
 import pytest
 from anyio.streams.tls import TLSStream
+from hyperframe.frame import GoAwayFrame
 
 from sigstream import Decoder, SigV4Signer
 from sigstream.emulator import Emulator
@@ -171,6 +172,24 @@ async def test_a_used_connection_can_still_upgrade(emulator):
     assert [call.transport for call in emulator.calls] == ["http1", "websocket"]
 
 
+def http2_request(url, body):
+    """A client that has queued the headers of a signed request."""
+    signed = SigV4Signer(KEYS, "us-east-1", "bedrock").sign("POST", url + CONVERSE, body=body)
+    http2 = h2.connection.H2Connection()
+    http2.initiate_connection()
+    pseudo = {":method": "POST", ":scheme": url.partition(":")[0], ":path": CONVERSE}
+    http2.send_headers(1, list((pseudo | dict(signed.headers)).items()))
+    return http2
+
+
+async def http2_answer(http2, sock):
+    seen = []
+    while not any(isinstance(each, h2.events.StreamEnded) for each in seen):
+        seen += http2.receive_data(await sock.receive())
+    data = b"".join(each.data for each in seen if isinstance(each, h2.events.DataReceived))
+    return list(Decoder().feed(data))
+
+
 @pytest.mark.parametrize("tls", [False, True])
 async def test_an_http2_request_need_not_wait_for_the_servers_settings(tls):
     body = json.dumps("x" * 65_533).encode()  # the whole of the default window
@@ -180,17 +199,21 @@ async def test_an_http2_request_need_not_wait_for_the_servers_settings(tls):
         if tls:
             (context := emulator.settings["ssl_context"]).set_alpn_protocols(["h2"])
             sock = await TLSStream.wrap(sock, hostname="127.0.0.1", ssl_context=context)
-        signed = SigV4Signer(KEYS, "us-east-1", "bedrock").sign("POST", client.url + CONVERSE, body=body)
-        http2, seen = h2.connection.H2Connection(), []
-        http2.initiate_connection()
-        pseudo = {":method": "POST", ":scheme": "https" if tls else "http", ":path": CONVERSE}
-        http2.send_headers(1, list((pseudo | dict(signed.headers)).items()))
+        http2 = http2_request(client.url, body)
         for at in range(0, len(body), 16_384):
             http2.send_data(1, body[at : at + 16_384])
         http2.end_stream(1)
         await sock.send(http2.data_to_send())
-        while not any(isinstance(each, h2.events.StreamEnded) for each in seen):
-            seen += http2.receive_data(await sock.receive())
-    data = b"".join(each.data for each in seen if isinstance(each, h2.events.DataReceived))
-    assert list(Decoder().feed(data)) == [event()]
+        assert await http2_answer(http2, sock) == [event()]
     assert emulator.calls[0].body == body
+
+
+async def test_a_stream_goes_on_after_the_clients_graceful_goaway(emulator):
+    emulator.script().send(event())
+    async with connect(emulator) as client:
+        http2 = http2_request(client.url, b"{}")
+        head = http2.data_to_send()
+        http2.send_data(1, b"{}", end_stream=True)
+        await client.sock.send(head + GoAwayFrame(0).serialize() + http2.data_to_send())
+        assert await http2_answer(http2, client.sock) == [event()]
+    assert (emulator.calls[0].body, emulator.calls[0].error) == (b"{}", None)
