@@ -193,7 +193,9 @@ class Connection(ABC):
             self._nudge.notify()
 
     def satisfied(self, phase: str) -> None:
-        self._deadlines.pop(phase, None)
+        since, seconds, _ = self._deadlines.pop(phase, (0, math.inf, ""))
+        if since + seconds <= self._look_at:
+            self._nudge.notify()  # the timer was for this; a wake-up later, from idle, would cost more
 
     async def run(self, method: str, target: str, headers: dict[str, str]) -> None:
         """Make the request, and return when the response is complete."""
@@ -336,8 +338,8 @@ class Connection(ABC):
             return self._guarded_receive(None, self._write_error)
         self._flush_and_offer_room()
         self._loop_turn.at = perf_counter()
-        if self._now() >= self._look_at and self._may_read():
-            self._read_once()  # the answer may be waiting unread
+        if self._now() >= self._look_at and self._deadlines.keys() - {"quiet"} and self._may_read():
+            self._read_once()  # before a time-out, since the answer may be waiting unread
         self._look_at = min(map(self._check, list(self._deadlines)), default=math.inf)
         if self._state is State.STOPPED or self._write_error:
             return None
