@@ -80,6 +80,12 @@ class Listener(Protocol):
 
 
 class Connection(ABC):
+    # With a protocol's own attributes these would pass 30, where CPython gives each object a large dict.
+    __slots__ = (
+        "_backlog", "_deadlines", "_draining", "_errors", "_excused", "_last_write", "_listener", "_look_at",
+        "_loop_turn", "_now", "_nudge", "_paused", "_peer", "_progress", "_queue", "_replies", "_socket",
+        "_state", "_tasks", "_timeouts", "_write_error", "heard_at",
+    )  # fmt: skip
     has_window = False  # without one, only TCP can slow the peer: we stop reading
 
     def __init__(self, sock: Socket, peer: str, listener: Listener, timeouts: Timeouts) -> None:
