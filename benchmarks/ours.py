@@ -55,6 +55,8 @@ def transcription(settings: Any, variant: str) -> Stream:
     from sigstream.audio import AudioQueue
 
     settings |= {"language_code": "en-US", "sample_rate": 16_000} | PATHS.get(variant, {})
+    if variant == "reconnect":
+        settings["reconnect"] = True
 
     async def push(chunks: Chunks, queue: AudioQueue) -> None:
         async for chunk in chunks:

@@ -70,6 +70,7 @@ def tables(results: Results, capacity: list[tuple[int, dict[str, float]]]) -> st
 
     singles = [
         ("Memory per stream at 500 streams, KB", own("idle", "kb"), "72"),
+        ("The same with `reconnect`, KB", values(results, "idle", "sigstream+reconnect", "kb"), "72"),
         ("500 idle streams, % of a core", divided(own("idle", "cpu"), own("idle", "wall"), 100), "1"),
         ("500 idle streams, threads in the process", own("idle", "threads"), ""),
         (

@@ -47,7 +47,8 @@ PLAN = {
     "pipecat": ("pipecat", "pipecat+stock", "pipecat+empty"),
     "setup": ("sigstream", *PEERS),
     "micro": ("sigstream", *PEERS, "botocore", "hashes"),
-    **dict.fromkeys(("idle", "few", "many", "latency"), ("sigstream",)),
+    "idle": ("sigstream", "sigstream+reconnect"),
+    **dict.fromkeys(("few", "many", "latency"), ("sigstream",)),
 }
 
 
